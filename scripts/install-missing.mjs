@@ -1,0 +1,12 @@
+// Lets `npm start` and `npm test` work on a fresh clone: installs the dependencies if any is absent.
+import { execSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+const root = join(import.meta.dirname, '..');
+const { dependencies, devDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+const installed = (name) => existsSync(join(root, 'node_modules', name));
+
+if (!Object.keys({ ...dependencies, ...devDependencies }).every(installed)) {
+  execSync('npm ci --include=dev', { cwd: root, stdio: ['ignore', 2, 2] });
+}

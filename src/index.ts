@@ -1,0 +1,11 @@
+// The public API. Each file under api/ lists the names of one topic.
+export * from './api/config.ts';
+export * from './api/data.ts';
+export * from './api/enhancement.ts';
+export * from './api/layers.ts';
+export * from './api/separation.ts';
+export * from './api/speaker.ts';
+export * from './api/synthesis.ts';
+export * from './api/tacotron.ts';
+export * from './api/tensors.ts';
+export * from './api/training.ts';
