@@ -1,0 +1,3 @@
+import type { ComponentTable } from '../support/component.ts';
+
+export const training: ComponentTable = {};
