@@ -1,1 +1,3 @@
-export {};
+export { type BssEval, bssEval } from '../metrics/sdr.ts';
+export { type SeparationScores, separationScores } from '../metrics/separation.ts';
+export { siSnr } from '../metrics/si-snr.ts';
