@@ -1,0 +1,44 @@
+import { RunError } from '../../support/errors.ts';
+import { log } from '../../support/log.ts';
+import { WorkerDied, WorkerPool } from '../../support/workers.ts';
+import type * as decoding from './decode.ts';
+import { type DecodeRequest, decodeAudio } from './decode.ts';
+
+/** Reads that wait in a thread's own queue, so that it works on through a training step. */
+const READS_PER_THREAD = 4096;
+
+let pool: WorkerPool<typeof decoding> | undefined;
+let users = 0;
+
+/** Moves decoding to `threads` other threads, until the function returned is called. They outlive it, for reuse. */
+export function decodeInBackground(threads: number): () => void {
+  if (threads === 0) return () => undefined;
+  if (!pool || (users === 0 && pool.threads < threads)) {
+    void pool?.close();
+    pool = new WorkerPool(import.meta.url, './decode', { threads, callsPerThread: READS_PER_THREAD });
+  }
+  users++;
+  return () => void users--;
+}
+
+/** Ends the decoding threads. Reads under way start again on new ones. */
+export async function endDecodingThreads(): Promise<void> {
+  await pool?.close();
+}
+
+/** Decodes on the background threads while there are any, and else on this one. */
+export async function decodeAnywhere(request: DecodeRequest): ReturnType<typeof decodeAudio> {
+  for (let attempt = 1; pool && users > 0; attempt++) {
+    try {
+      return await pool.run('decodeInTurn', request);
+    } catch (error) {
+      if (!(error instanceof WorkerDied)) throw error;
+      if (attempt === 3) {
+        const remedy = 'Set num_workers to 0 to read without threads, and run the same command again.';
+        throw new RunError(`${error.message} It was the third to die while reading ${request.file}. ${remedy}`);
+      }
+      log.once('warn', `${error.message} The loader goes on with a new one.`);
+    }
+  }
+  return decodeAudio(request);
+}

@@ -1,0 +1,101 @@
+import { constants, isUtf8 } from 'node:buffer';
+import { readFileSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import type iconv from 'iconv-lite';
+import { InputError } from './errors.ts';
+import { errorCode } from './files.ts';
+import { log } from './log.ts';
+
+const unreadable: Record<string, string> = {
+  ENOENT: 'there is no such file. Check the path',
+  ENOTDIR: 'there is no such file. Check the path',
+  EISDIR: 'it is a folder. Name a file',
+  EACCES: 'permission denied. Make it readable',
+  EPERM: 'permission denied. Make it readable',
+  ELOOP: 'its symbolic links form a loop. Repair the link',
+  ENAMETOOLONG: 'the name is too long. Check the path',
+  ERR_INVALID_ARG_VALUE: 'that is not a file name. Check the path',
+};
+
+/** Runs `read`, and explains a missing or unreadable `file`. Other errors pass through. */
+export function reading<T>(file: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    const cause = unreadable[errorCode(error) ?? ''];
+    throw cause ? new InputError(`Cannot read ${file}: ${cause}.`, { cause: error }) : error;
+  }
+}
+
+const byteOrderMarks: [hex: string, encoding: string][] = [
+  ['fffe0000', 'utf-32le'],
+  ['0000feff', 'utf-32be'],
+  ['fffe', 'utf-16le'],
+  ['feff', 'utf-16be'],
+];
+
+function detectEncoding(bytes: Buffer): string {
+  const start = bytes.toString('hex', 0, 4);
+  const marked = byteOrderMarks.find(([hex]) => start.startsWith(hex));
+  if (marked) return marked[1];
+  // Unmarked UTF-16 shows as a zero in every other byte, wherever the text is ASCII.
+  const head = bytes.subarray(0, 4096);
+  const [even, odd] = [0, 1].map((parity) => head.filter((byte, at) => byte === 0 && at % 2 === parity).length);
+  if (odd > head.length / 8 && even < odd / 8) return 'utf-16le';
+  if (even > head.length / 8 && odd < even / 8) return 'utf-16be';
+  return isUtf8(bytes) ? 'utf-8' : 'windows-1252';
+}
+
+/** The text in `bytes`, as `readText` gives it. `name` is for messages. */
+export function decodeText(bytes: Buffer, name: string): string {
+  const encoding = detectEncoding(bytes);
+  // Node's own decoder lacks UTF-32, and some of its releases read Windows-1252 as Latin-1.
+  const text =
+    encoding === 'utf-8'
+      ? bytes.toString()
+      : (createRequire(import.meta.url)('iconv-lite') as typeof iconv).decode(bytes, encoding);
+  if (text.includes('\0')) {
+    const remedy = text.startsWith('PK') ? ' If it is a workbook or a document, save it as CSV or plain text.' : '';
+    throw new InputError(`${name} is not a text file.${remedy}`);
+  }
+  if (encoding === 'windows-1252') {
+    log.once('warn', `${name} is not UTF-8; reading it as Windows-1252. If letters come out wrong, save it as UTF-8.`);
+  }
+  // Files joined with `cat` carry a byte-order mark at the start of each part. DOS ends a file with Ctrl-Z.
+  const lines = text.includes('\r') ? text.replace(/\r\r?\n|\r/g, '\n') : text;
+  const unmarked = lines.includes('\uFEFF') ? lines.replace(/^\uFEFF+/gm, '') : lines;
+  return unmarked.endsWith('\x1a') ? unmarked.slice(0, -1) : unmarked;
+}
+
+/** A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with no byte-order mark and with `\n` for every line end. */
+export function readText(file: string, { maxBytes = constants.MAX_STRING_LENGTH } = {}): string {
+  const bytes = reading(file, () => {
+    const { size } = statSync(file);
+    if (size <= maxBytes) return readFileSync(file);
+    const megabytes = (count: number): string => `${Number((count / 2 ** 20).toFixed(1))} MB`;
+    throw new InputError(`${file} holds ${megabytes(size)}; the limit is ${megabytes(maxBytes)}. Split or shorten it.`);
+  });
+  return decodeText(bytes, file);
+}
+
+/** A line of a text file, counted from 1. */
+export interface Line {
+  text: string;
+  line: number;
+}
+
+/** The lines of `text` that are not blank, trimmed, one at a time. */
+export function* linesOf(text: string): Generator<Line> {
+  for (let start = 0, line = 1; start < text.length; line++) {
+    const newline = text.indexOf('\n', start);
+    const end = newline < 0 ? text.length : newline;
+    const trimmed = text.slice(start, end).trim();
+    if (trimmed) yield { text: trimmed, line };
+    start = end + 1;
+  }
+}
+
+/** The lines of a text file that are not blank, trimmed. */
+export function readLines(file: string): Line[] {
+  return [...linesOf(readText(file))];
+}
