@@ -14,7 +14,7 @@ export function greatestCommonDivisor(a: number, b: number): number {
 }
 
 /** The modified Bessel function I0, by its power series. */
-function bessel(x: number): number {
+export function bessel(x: number): number {
   let sum = 1;
   for (let k = 1, term = 1; term > 1e-10 * sum; k++) {
     term *= (x / (2 * k)) ** 2;
