@@ -1,0 +1,145 @@
+import { Builder, type BuildOptions, namesFile } from './build.ts';
+import { dumpYaml } from './dump.ts';
+import { ConfigError, childOf, type MappingNode, type Node, type Place } from './nodes.ts';
+import { applyOverride, nodeOf, type Override } from './overrides.ts';
+import { YamlReader } from './read.ts';
+import { Resolver } from './resolve.ts';
+import { callsIn, describeValue, plainValue } from './values.ts';
+
+export interface ConfigurationOptions extends BuildOptions {
+  overrides?: readonly Override[];
+  /** Plain values for keys that the file does not set. */
+  defaults?: Record<string, unknown>;
+  /** Further keys that an override may add. */
+  optionalKeys?: readonly string[];
+  /** If set, the folder that every included file must lie in. */
+  confineTo?: string;
+}
+
+/** A key of the file, or the keys that lead to a nested one. */
+export type Key = string | readonly string[];
+
+/**
+ * A HyperPyYAML file with its overrides applied. It is lazy: a key is resolved, checked and built when it is asked
+ * for, so a fault in one key does not keep another from being used.
+ */
+export class Configuration {
+  readonly file: string;
+  private readonly root: MappingNode;
+  private readonly resolver: Resolver;
+  private readonly builder: Builder;
+
+  constructor(file: string, options: ConfigurationOptions) {
+    const root = new YamlReader(options.confineTo).file(file);
+    if (root.kind !== 'mapping') {
+      throw new ConfigError(
+        root.place,
+        'expected hyperparameters, one `key: value` a line, with a space after the colon.',
+      );
+    }
+    for (const [key, value] of Object.entries(options.defaults ?? {})) {
+      if (!root.entries.has(key)) root.entries.set(key, nodeOf(value, { file: `the default \`${key}\``, path: [key] }));
+    }
+    for (const override of options.overrides ?? []) applyOverride(root, override, options.optionalKeys);
+    this.file = file;
+    this.root = root;
+    this.resolver = new Resolver(root);
+    this.builder = new Builder(this.resolver, options);
+  }
+
+  has(key: Key): boolean {
+    return this.find(key) !== undefined;
+  }
+
+  /** The keys of the file, or those of the mapping or the arguments at `key`. */
+  keys(key: Key = []): string[] {
+    const node = this.find(key);
+    const target = node && this.resolver.resolve(node);
+    return target && 'entries' in target ? [...target.entries.keys()] : [];
+  }
+
+  /** The value at `key` if it is plain data. Undefined if it is absent or holds an object. */
+  value(key: Key): unknown {
+    const node = this.find(key);
+    return node && plainValue(this.resolver, node);
+  }
+
+  /** The name after the `!new:` or `!name:` at `key`, if there is one. */
+  target(key: Key): string | undefined {
+    const node = this.find(key);
+    const target = node && this.resolver.resolve(node);
+    return target?.kind === 'call' ? target.target : undefined;
+  }
+
+  /** Whether building `key` builds the object at `part`. */
+  uses(key: Key, part: Key): boolean {
+    const object = this.resolver.resolve(this.node(part));
+    return object.kind === 'call' && callsIn(this.resolver, this.node(key)).includes(object);
+  }
+
+  /** An error that names the file, line and key where `key` is set. */
+  error(key: Key, message: string): ConfigError {
+    return new ConfigError(this.find(key)?.place ?? this.filePlace(), message);
+  }
+
+  /** Finds what faults it can without building: placeholders, references, names and arguments. */
+  async check(): Promise<void> {
+    await this.builder.check(this.root);
+  }
+
+  /** Builds the value at `key` and what it refers to. Each object is made once. */
+  async build<T = unknown>(key: Key): Promise<T> {
+    const node = this.node(key);
+    await this.builder.check(node);
+    return (await this.builder.build(node)) as T;
+  }
+
+  /** Builds every key, in the file's order. Keys that start with `__` are built for their effect and left out. */
+  async buildAll<T = Record<string, unknown>>(): Promise<T> {
+    return withoutHidden(await this.build([])) as T;
+  }
+
+  /** Every key as plain data, with objects shown as their tags and arguments. */
+  describe(): Record<string, unknown> {
+    return withoutHidden(describeValue(this.resolver, this.root) as Record<string, unknown>);
+  }
+
+  /** The user's files that tags name. */
+  userFiles(): string[] {
+    const calls = callsIn(this.resolver, this.root).filter(namesFile);
+    return [...new Set(calls.map((call) => this.builder.userFile(call).file))];
+  }
+
+  /** The configuration as one YAML text, with includes inlined. `pathOf` says where each user's file will be. */
+  toYaml(pathOf: (file: string) => string = (file) => file): string {
+    this.resolver.resolveAll(this.root);
+    return dumpYaml(this.root, (call) => {
+      if (!namesFile(call)) return call.target;
+      const { file, name } = this.builder.userFile(call);
+      return `${pathOf(file)}#${name}`;
+    });
+  }
+
+  private filePlace(): Place {
+    return { file: this.file, path: [] };
+  }
+
+  private find(key: Key): Node | undefined {
+    let node: Node | undefined = this.root;
+    for (const part of [key].flat()) {
+      const parent: ReturnType<Resolver['resolve']> | undefined = node && this.resolver.resolve(node);
+      node = parent === undefined || parent.kind === 'attribute' ? undefined : childOf(parent, part);
+    }
+    return node;
+  }
+
+  private node(key: Key): Node {
+    const node = this.find(key);
+    if (node === undefined) throw new ConfigError(this.filePlace(), `there is no key \`${[key].flat().join('.')}\`.`);
+    return node;
+  }
+}
+
+function withoutHidden(values: Record<string, unknown>): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(values).filter(([key]) => !key.startsWith('__')));
+}

@@ -1,0 +1,108 @@
+// The tree that a YAML file becomes. Includes are inlined as it is read, and every reference starts from the root.
+import { InputError } from '../../support/errors.ts';
+
+/** Where a node was written. A command-line flag has no line. */
+export interface Place {
+  file: string;
+  line?: number;
+  /** The keys that lead to the node from the root. */
+  path: string[];
+}
+
+export type Scalar = string | number | boolean | null;
+
+export interface ScalarNode {
+  kind: 'scalar';
+  place: Place;
+  value: Scalar;
+  /** Python tells 1.0 from 1, and the difference shows when a number goes into a folder's name. */
+  float?: boolean;
+}
+
+export interface ListNode {
+  kind: 'list';
+  place: Place;
+  items: Node[];
+}
+
+export interface MappingNode {
+  kind: 'mapping';
+  place: Place;
+  entries: Map<string, Node>;
+}
+
+/** `!new:`, `!name:` or `!apply:`. */
+export interface CallNode {
+  kind: 'call';
+  place: Place;
+  tag: 'new' | 'name' | 'apply';
+  /** A registered name, or `./file.ts#Export`. */
+  target: string;
+  /** The folder of the file that holds the tag. */
+  folder: string;
+  items: Node[];
+  entries: Map<string, Node>;
+}
+
+/** `<key[inner].attribute>`. */
+export interface Pointer {
+  path: string[];
+  attribute?: string;
+}
+
+/** `!ref` or `!copy`: pointers, with the text between them. */
+export interface ReferenceNode {
+  kind: 'reference';
+  place: Place;
+  copy: boolean;
+  parts: (string | Pointer)[];
+}
+
+export interface PlaceholderNode {
+  kind: 'placeholder';
+  place: Place;
+}
+
+export type Node = ScalarNode | ListNode | MappingNode | CallNode | ReferenceNode | PlaceholderNode;
+
+/** Far above any real configuration: SpeechBrain's largest has 25 KB and nests 6 deep. */
+export const limits = {
+  /** Bytes in a file and all that it includes. */
+  bytes: 2 ** 20,
+  nesting: 64,
+  includeDepth: 16,
+  /** Links in a chain of references. */
+  referenceDepth: 256,
+  /** Values once aliases and references are written out. Each 16 characters of text count as one more. */
+  values: 500_000,
+};
+
+/** "file:line: `key`", as messages begin. */
+export function describePlace({ file, line, path }: Place): string {
+  if (line === undefined) return file;
+  return `${file}:${line}${path.length > 0 ? `: \`${path.join('.')}\`` : ''}`;
+}
+
+/** A fault in a configuration, with the file, line and key in its message. */
+export class ConfigError extends InputError {
+  constructor(place: Place, message: string) {
+    super(`${describePlace(place)}: ${message}`);
+  }
+}
+
+/** A pointer as YAML spells it. */
+export function spellPointer({ path: [first, ...rest], attribute }: Pointer): string {
+  return `<${first}${rest.map((key) => `[${key}]`).join('')}${attribute === undefined ? '' : `.${attribute}`}>`;
+}
+
+/** The nodes directly inside `node`, by key or index. */
+export function childrenOf(node: Node): [key: string, child: Node][] {
+  const items = 'items' in node ? node.items.map((item, index): [string, Node] => [String(index), item]) : [];
+  return 'entries' in node ? [...items, ...node.entries] : items;
+}
+
+/** The node at a key or index of `node`. */
+export function childOf(node: Node, key: string): Node | undefined {
+  const entry = 'entries' in node ? node.entries.get(key) : undefined;
+  return entry ?? ('items' in node && /^\d+$/.test(key) ? node.items[Number(key)] : undefined);
+}
