@@ -3,6 +3,7 @@ export * from './api/config.ts';
 export * from './api/data.ts';
 export * from './api/enhancement.ts';
 export * from './api/layers.ts';
+export * from './api/scoring.ts';
 export * from './api/separation.ts';
 export * from './api/speaker.ts';
 export * from './api/synthesis.ts';

@@ -2,6 +2,7 @@
 import { data } from './registry/data.ts';
 import { enhancement } from './registry/enhancement.ts';
 import { layers } from './registry/layers.ts';
+import { scoring } from './registry/scoring.ts';
 import { separation } from './registry/separation.ts';
 import { speaker } from './registry/speaker.ts';
 import { synthesis } from './registry/synthesis.ts';
@@ -19,4 +20,5 @@ export const registry: ComponentTable = {
   ...enhancement,
   ...tacotron,
   ...synthesis,
+  ...scoring,
 };

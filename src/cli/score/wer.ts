@@ -1,0 +1,3 @@
+import { errorRateCommand } from '../shared/transcripts.ts';
+
+export default errorRateCommand('wer');

@@ -1,0 +1,126 @@
+import { InputError } from '../support/errors.ts';
+import { log } from '../support/log.ts';
+import { readText } from '../support/text.ts';
+
+/** `kaldi`: an id, a space, the text. `tsv`: an id, a tab, the text. `plain`: text alone, known by its line. */
+export type TranscriptFormat = 'kaldi' | 'tsv' | 'plain';
+
+export interface Transcripts {
+  format: TranscriptFormat;
+  /** Text by id, in the file's order. The id of a plain line is its number. */
+  texts: Map<string, string>;
+}
+
+export interface PairingOptions {
+  format?: TranscriptFormat;
+  /** For an id on one side only: stop (`strict`), leave it out (`present`), or score its reference as deleted (`all`). */
+  mode?: 'strict' | 'present' | 'all';
+}
+
+export interface TranscriptPairs {
+  format: TranscriptFormat;
+  pairs: { id: string; reference: string; hypothesis: string }[];
+  /** Ids of references with no hypothesis. */
+  absent: string[];
+}
+
+const HEADER =
+  /^"?(id|key|utt(erance)?[_ -]?(id)?)"?\s+"?(text|transcript(ion)?|sentence|ref(erence)?|hyp(othesis)?|words?)"?$/i;
+
+function detectFormat(file: string, lines: string[]): TranscriptFormat {
+  const filled = lines.filter((line) => line.trim() !== '' && !HEADER.test(line.trim()));
+  const most = (pattern: RegExp): boolean => filled.filter((line) => pattern.test(line)).length > filled.length / 2;
+  if (most(/\S *\t\s*\S/)) return 'tsv';
+  const startsWithId = /^\s*\S*[\d_]/;
+  if (!most(startsWithId)) return 'plain';
+  const odd = filled.find((line) => !startsWithId.test(line));
+  if (odd === undefined) return 'kaldi';
+  throw new InputError(
+    `${file}, line ${lines.indexOf(odd) + 1}: most lines start with what looks like an id, but this one does not. Say which is meant with --format kaldi or --format plain.`,
+  );
+}
+
+const unquote = (field: string): string => /^"((?:[^"]|"")*)"$/.exec(field)?.[1].replaceAll('""', '"') ?? field;
+
+function splitLine(line: string, format: TranscriptFormat, place: string): [id: string, text: string] {
+  if (format === 'kaldi') {
+    const [id, ...words] = line.split(/\s+/);
+    return [id, words.join(' ')];
+  }
+  const [id, text = '', ...more] = line.split('\t').map((field) => field.trim());
+  if (more.length > 0 || (!line.includes('\t') && /\s/.test(id))) {
+    throw new InputError(
+      `${place}: expected an id, one tab and the text, but found ${line.split('\t').length - 1} tabs.`,
+    );
+  }
+  // A spreadsheet quotes every field or only those that hold quotes; other quotation marks belong to the text.
+  return id.startsWith('"') || text.includes('""') ? [unquote(id), unquote(text)] : [id, text];
+}
+
+/** Reads transcripts, telling the format from the file unless one is given. */
+export function readTranscripts(file: string, given?: TranscriptFormat): Transcripts {
+  const lines = readText(file).normalize('NFC').replace(/\n$/, '').split('\n');
+  const format = given ?? detectFormat(file, lines);
+  const texts = new Map<string, string>();
+  lines.forEach((raw, index) => {
+    const [line, place] = [raw.trim(), `${file}, line ${index + 1}`];
+    if (format === 'plain') return void texts.set(String(index + 1), line);
+    if (line === '' || (texts.size === 0 && HEADER.test(line))) return;
+    const [id, text] = splitLine(line, format, place);
+    if (texts.has(id)) {
+      throw new InputError(`${place}: the id \`${id}\` comes twice. If the lines have no ids, pass --format plain.`);
+    }
+    texts.set(id, text);
+  });
+  return { format, texts };
+}
+
+function sample(ids: string[]): string {
+  const shown = ids.slice(0, 5).join(', ') + (ids.length > 5 ? ', ...' : '');
+  return `${ids.length} ${ids.length === 1 ? 'id' : 'ids'} (${shown})`;
+}
+
+/** Reads references and hypotheses, and pairs them by id or by line. */
+export function readTranscriptPairs(refFile: string, hypFile: string, options: PairingOptions = {}): TranscriptPairs {
+  const { format, texts: references } = readTranscripts(refFile, options.format);
+  if (![...references.values()].some(Boolean)) throw new InputError(`${refFile} holds no text to score against.`);
+  // Kaldi's layout also reads tabs, so either side may use either separator.
+  const hypFormat = options.format ?? (format === 'plain' || /\t/.test(readText(hypFile)) ? format : 'kaldi');
+  const hypotheses = readTranscripts(hypFile, hypFormat).texts;
+  // An empty last line is an empty transcript if the other side has text there, and otherwise just a line end.
+  if (format === 'plain') {
+    for (const [longer, other] of [
+      [references, hypotheses],
+      [hypotheses, references],
+    ]) {
+      while (longer.size > other.size && longer.get(String(longer.size)) === '') longer.delete(String(longer.size));
+    }
+    if (references.size !== hypotheses.size) {
+      throw new InputError(
+        `${refFile} has ${references.size} lines and ${hypFile} has ${hypotheses.size}. Plain lines pair up by position: keep an empty line for an empty transcript. If the lines start with ids, pass --format kaldi.`,
+      );
+    }
+  }
+  const absent = [...references.keys()].filter((id) => !hypotheses.has(id));
+  const extra = [...hypotheses.keys()].filter((id) => !references.has(id));
+  const mismatch = [
+    absent.length > 0 ? `${hypFile} lacks ${sample(absent)} of ${refFile}.` : '',
+    extra.length > 0 ? `${refFile} lacks ${sample(extra)} of ${hypFile}.` : '',
+  ]
+    .filter(Boolean)
+    .join(' ');
+  const { mode = 'strict' } = options;
+  if (absent.length === references.size) {
+    throw new InputError(`${mismatch} No id is in both. If the lines have no ids, pass --format plain.`);
+  }
+  if (mismatch && mode === 'strict') {
+    throw new InputError(
+      `${mismatch} Pass --mode present to score the ids in both, or --mode all to count a missing hypothesis as empty.`,
+    );
+  }
+  if (mismatch) log.warn(mismatch);
+  const pairs = [...references]
+    .filter(([id]) => mode === 'all' || hypotheses.has(id))
+    .map(([id, reference]) => ({ id, reference, hypothesis: hypotheses.get(id) ?? '' }));
+  return { format, pairs, absent };
+}
