@@ -12,7 +12,7 @@ export interface LineProblem {
 }
 
 export interface Table {
-  /** A name that starts with a capital comes in lower case, so `ID`, `Duration` and `SPK_ID` need no special care. */
+  /** A name that starts with a capital comes in lower case, with `_` for a space: `Spk ID` is `spk_id`. */
   columns: string[];
   rows: Record<string, string>[];
   /** The line on which each row starts. */
@@ -35,7 +35,7 @@ const unguard = (cell: string): string =>
 
 const columnName = (cell: string): string => {
   const name = unguard(cell).trim();
-  return /^\p{Lu}/u.test(name) ? name.toLowerCase() : name;
+  return /^\p{Lu}/u.test(name) ? name.toLowerCase().replaceAll(' ', '_') : name;
 };
 
 function findHeader(file: string, text: string, required: string[]): { line: number; delimiter: string } {
@@ -43,7 +43,7 @@ function findHeader(file: string, text: string, required: string[]): { line: num
   for (const { text: header, line } of linesOf(text)) {
     const splits = DELIMITERS.map((delimiter) => ({
       delimiter,
-      names: header.split(delimiter).map((cell) => cell.replaceAll('"', '').trim().toLowerCase()),
+      names: header.split(delimiter).map((cell) => cell.replaceAll('"', '').trim().toLowerCase().replaceAll(' ', '_')),
     })).sort((a, b) => b.names.length - a.names.length);
     const match = splits.find(({ names }) => required.every((name) => names.includes(name.toLowerCase())));
     if (match) return { line, delimiter: match.delimiter };
@@ -81,8 +81,9 @@ function eachRecord(
     } else if (!record.includes('"') || !opensQuote.test(record)) {
       take(split(record), line);
     } else {
-      const quoted = parseQuoted(text, start, (part) => parse(part, options)[0]);
-      // Tab-separated files often quote nothing, and then a transcript may begin with a quotation mark.
+      let quoted = parseQuoted(text, start, (part) => parse(part, options)[0]);
+      // Tab-separated files often quote nothing. A transcript that begins with a quotation mark must not swallow rows.
+      if (delimiter === '\t' && quoted?.cells.some((cell) => /\n.*\t/.test(cell))) quoted = undefined;
       if (!quoted && delimiter !== '\t') {
         throw new InputError(
           `${file}, line ${line}: a quoted cell is not closed. Put the whole cell in quotes, and double those inside it.`,

@@ -59,6 +59,13 @@ export function decodeText(bytes: Buffer, name: string): string {
     throw new InputError(`${name} is not a text file.${remedy}`);
   }
   if (encoding === 'windows-1252') {
+    // Letters that are valid UTF-8 next to bytes that are not: either reading would garble some.
+    const asUtf8 = bytes.toString();
+    const count = (pattern: RegExp): number => asUtf8.length - asUtf8.replace(pattern, '').length;
+    if (count(/[^\p{ASCII}\uFFFD]/gu) >= count(/\uFFFD/g)) {
+      const line = asUtf8.slice(0, asUtf8.indexOf('\uFFFD')).split('\n').length;
+      throw new InputError(`${name}, line ${line}: a byte is not UTF-8, though other text is. Save it all as UTF-8.`);
+    }
     log.once('warn', `${name} is not UTF-8; reading it as Windows-1252. If letters come out wrong, save it as UTF-8.`);
   }
   // Files joined with `cat` carry a byte-order mark at the start of each part. DOS ends a file with Ctrl-Z.

@@ -5,19 +5,30 @@ import type { Bytes, Decoder } from './types.ts';
 
 const BLOCK_FRAMES = 2 ** 16;
 
-let library: Promise<FLACDecoder> | undefined;
+/** A decoder takes 3 ms to start, so one is kept for as long as it can be used. */
+let last: { decoder: Promise<FLACDecoder>; blockSize: number; end: number } | undefined;
 
-async function startLibrary(): Promise<FLACDecoder> {
+async function startDecoder(): Promise<FLACDecoder> {
   const decoder = new (await import('@wasm-audio-decoders/flac')).FLACDecoder();
   await decoder.ready;
   return decoder;
 }
 
-async function decode(file: string, frames: Buffer[], samples: number, stream: FlacStream): Promise<Float32Array[]> {
-  library ??= startLibrary();
-  const { channelData, samplesDecoded, errors } = await (await library).decodeFrames(frames);
-  if (errors.length > 0 || samplesDecoded !== samples) {
-    library = undefined;
+/** Decodes the frames that hold the samples from `begin` to `end`. */
+async function decode(
+  file: string,
+  frames: Buffer[],
+  begin: number,
+  end: number,
+  stream: FlacStream,
+): Promise<Float32Array[]> {
+  // libFLAC remembers a block size and a position, and fills a jump forward with silence. After a file's short last
+  // frame it misplaces every frame but the first.
+  const reusable = last?.blockSize === stream.blockSize && begin <= last.end ? last.decoder : undefined;
+  last = { decoder: reusable ?? startDecoder(), blockSize: stream.blockSize, end: end % stream.blockSize ? 0 : end };
+  const { channelData, samplesDecoded, errors } = await (await last.decoder).decodeFrames(frames);
+  if (errors.length > 0 || samplesDecoded !== end - begin) {
+    last = undefined;
     throw damaged(file, 'a FLAC frame does not decode');
   }
   // The library divides by the largest sample, 32767; WAV readers and ffmpeg divide by 32768.
@@ -63,7 +74,7 @@ export function openFlac(bytes: Bytes, position: number): Decoder | undefined {
       }
       if (!frame && end < Math.min(stop, stream.frames ?? 0)) throw broken(end);
       if (group.length === 0) continue;
-      const channels = await decode(bytes.name, group, end - begin, stream);
+      const channels = await decode(bytes.name, group, begin, end, stream);
       yield channels.map((samples) => samples.slice(Math.max(0, start - begin), stop - begin));
     }
   }

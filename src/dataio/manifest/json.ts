@@ -63,7 +63,9 @@ export function parseJsonManifest(file: string, text: string, replacements: Repl
     try {
       [id, fields] = [JSON.parse(key), JSON.parse(value)];
     } catch (error) {
-      const [fault, position = 0] = messageOf(error).split(/ (?:in JSON )?at position (\d+)/);
+      const [fault, position = 0] = messageOf(error)
+        .replace(/\s+/g, ' ')
+        .split(/ (?:in JSON )?at position (\d+)/);
       const place = line + lineAt(value, Number(position)) - 1;
       manifest.problems.push({ line: place, severity: 'error', message: `not valid JSON (${fault}). Correct it.` });
       continue;

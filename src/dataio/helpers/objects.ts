@@ -1,0 +1,54 @@
+// Node's equivalents of Python's pickle helpers.
+import { createHash } from 'node:crypto';
+import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
+import { deserialize, serialize } from 'node:v8';
+import { InputError, messageOf } from '../../support/errors.ts';
+import { writeFileAtomic } from '../../support/files.ts';
+import { reading } from '../../support/text.ts';
+
+/** What a saved object starts with. The number is the format's version. */
+const SIGNATURE = Buffer.from('sbts-object 1\n');
+
+/** Saves whatever `structuredClone` can copy: plain values, maps, sets, dates and typed arrays. */
+export function saveObject(value: unknown, file: string): void {
+  let bytes: Buffer;
+  try {
+    bytes = serialize(value);
+  } catch (error) {
+    throw new InputError(`Cannot write ${file}: ${messageOf(error)} Save data only, and no functions.`);
+  }
+  writeFileAtomic(file, [SIGNATURE, bytes]);
+}
+
+/** Loads what `saveObject` wrote. It runs no code from the file. */
+export function loadObject(file: string): unknown {
+  const bytes = reading(file, () => readFileSync(file));
+  if (!bytes.subarray(0, SIGNATURE.length).equals(SIGNATURE)) {
+    throw new InputError(`${file} was not written by this version's saveObject. Save it again.`);
+  }
+  try {
+    return deserialize(bytes.subarray(SIGNATURE.length));
+  } catch {
+    throw new InputError(`${file} is cut off or damaged, or a newer Node wrote it. Save it again.`);
+  }
+}
+
+/** The MD5 checksum of a file of any size, in hexadecimal. */
+export function getMd5(file: string): string {
+  const hash = createHash('md5');
+  const block = Buffer.allocUnsafe(2 ** 20);
+  reading(file, () => {
+    const descriptor = openSync(file, 'r');
+    try {
+      for (let size = 1; size > 0; hash.update(block.subarray(0, size))) size = readSync(descriptor, block);
+    } finally {
+      closeSync(descriptor);
+    }
+  });
+  return hash.digest('hex');
+}
+
+/** Saves `{ file: checksum }` for `loadObject`. */
+export function saveMd5(files: readonly string[], outFile: string): void {
+  saveObject(Object.fromEntries(files.map((file) => [file, getMd5(file)])), outFile);
+}
