@@ -1,0 +1,120 @@
+import { differentiable } from '../autograd.ts';
+import { alias } from '../backend.ts';
+import type { Tensor } from '../core.ts';
+import { kernel } from '../kernel.ts';
+import type { Parameter } from '../parameter.ts';
+import { asRows } from './linear.ts';
+
+export interface BatchNormOptions {
+  weight?: Tensor;
+  bias?: Tensor;
+  running_mean?: Parameter;
+  running_var?: Parameter;
+  /** Normalises by the batch's statistics and updates the running ones. Otherwise it normalises by those. */
+  training: boolean;
+  momentum?: number;
+  eps?: number;
+  /** Applies ReLU first, in the same passes over memory. */
+  relu?: boolean;
+}
+
+const batchForward = kernel<boolean>('batchNorm', (g, [input, weight, bias, eps], relu) => {
+  const x = relu ? g.op('Relu', [input]) : input;
+  const mean = g.mean(x, [0]);
+  const centred = g.sub(x, mean);
+  const variance = g.mean(g.mul(centred, centred), [0]);
+  const inverse = g.rsqrt(g.add(variance, eps));
+  const scaled = g.mul(centred, weight ? g.mul(inverse, weight) : inverse);
+  return [bias ? g.add(scaled, bias) : scaled, mean, variance, inverse, ...(relu ? [x] : [])];
+});
+
+const batchBackward = kernel<boolean>('batchNorm gradient', (g, [dy, x, mean, inverse, weight, share], relu) => {
+  const centred = g.sub(x, mean);
+  const dBias = g.sum(dy, [0]);
+  const dWeight = g.mul(g.sum(g.mul(dy, centred), [0]), inverse);
+  const explained = g.add(g.mul(centred, g.mul(g.mul(dWeight, inverse), share)), g.mul(dBias, share));
+  const dx = g.mul(g.sub(dy, explained), weight ? g.mul(inverse, weight) : inverse);
+  return [relu ? g.mul(dx, g.positive(x)) : dx, dWeight, dBias];
+});
+
+const blend = kernel('batchNorm statistics', (g, [running, kept, batch, added]) =>
+  g.add(g.mul(running, kept), g.mul(batch, added)),
+);
+
+/** Batch normalisation of the last axis, over all the others. */
+export function batchNorm(x: Tensor, options: BatchNormOptions): Tensor {
+  const { weight, bias, running_mean, running_var, training, momentum = 0.1, eps = 1e-5, relu = false } = options;
+  if (!training && running_mean && running_var) {
+    const inverse = running_var.add(eps).rsqrt();
+    const y = (relu ? x.relu() : x).sub(running_mean).mul(weight ? inverse.mul(weight) : inverse);
+    return bias ? y.add(bias) : y;
+  }
+  return differentiable([x, weight, bias], (save) => {
+    const rows = asRows(x);
+    const count = rows.shape[0];
+    const [y, mean, variance, inverse, rectified] = batchForward.all([rows, weight, bias, eps], relu);
+    if (training) {
+      running_mean?.assign(blend([running_mean, 1 - momentum, mean, momentum]));
+      running_var?.assign(blend([running_var, 1 - momentum, variance, (momentum * count) / Math.max(count - 1, 1)]));
+    }
+    const held = [rectified ?? rows, mean, inverse, weight].map(save);
+    return {
+      value: alias(y, x.shape),
+      backward: (dy) => {
+        const [dx, dWeight, dBias] = batchBackward.all([asRows(dy), ...held, 1 / count], relu);
+        return [alias(dx, x.shape), dWeight, dBias];
+      },
+    };
+  });
+}
+
+/** `x` is [items, ..., features]: statistics are over all but the first axis, and the weights are per feature. */
+const itemForward = kernel<number[]>('layerNorm', (g, [x, weight, bias, eps], axes) => {
+  const centred = g.sub(x, g.mean(x, axes, true));
+  const inverse = g.rsqrt(g.add(g.mean(g.mul(centred, centred), axes, true), eps));
+  const normal = g.mul(centred, inverse);
+  const scaled = weight ? g.mul(normal, weight) : normal;
+  const y = bias ? g.add(scaled, bias) : scaled;
+  return y === normal ? [y, inverse] : [y, inverse, normal];
+});
+
+const itemBackward = kernel<number[]>('layerNorm gradient', (g, [dy, normal, inverse, weight], axes) => {
+  const product = g.mul(dy, normal);
+  const [dNormal, weighted] = weight ? [g.mul(dy, weight), g.mul(product, weight)] : [dy, product];
+  const explained = g.add(g.mul(normal, g.mean(weighted, axes, true)), g.mean(dNormal, axes, true));
+  return [g.mul(g.sub(dNormal, explained), inverse), g.sum(g.rows(product), [0]), g.sum(g.rows(dy), [0])];
+});
+
+function normalizeItems(
+  x: Tensor,
+  view: number[],
+  weight: Tensor | undefined,
+  bias: Tensor | undefined,
+  eps: number,
+): Tensor {
+  const axes = view.length === 2 ? [1] : [1, 2];
+  const flat = (values: Tensor | undefined): Tensor | undefined => values && alias(values, [values.size]);
+  return differentiable([x, weight, bias], (save) => {
+    const [y, inverse, normal = y] = itemForward.all([alias(x, view), flat(weight), flat(bias), eps], axes);
+    const held = [normal, inverse, flat(weight)].map(save);
+    return {
+      value: alias(y, x.shape),
+      backward: (dy) => {
+        const [dx, dWeight, dBias] = itemBackward.all([alias(dy, view), ...held], axes);
+        return [alias(dx, x.shape), weight && alias(dWeight, weight.shape), bias && alias(dBias, bias.shape)];
+      },
+    };
+  });
+}
+
+/** Normalises over the last axes, as many as `weight` has (one without it). */
+export function layerNorm(x: Tensor, weight?: Tensor, bias?: Tensor, eps = 1e-5): Tensor {
+  const features = weight?.size ?? x.shape[x.rank - 1];
+  return normalizeItems(x, [x.size / features, features], weight, bias, eps);
+}
+
+/** Normalises each item of [batch, ..., channels] as a whole, then scales and shifts each channel: one-group GroupNorm. */
+export function globalNorm(x: Tensor, weight?: Tensor, bias?: Tensor, eps = 1e-5): Tensor {
+  const [batch, channels] = [x.shape[0], x.shape[x.rank - 1]];
+  return normalizeItems(x, [batch, x.size / batch / channels, channels], weight, bias, eps);
+}
