@@ -1,0 +1,94 @@
+import { basename } from 'node:path';
+import type { Module } from '../../nnet/module.ts';
+import { Scheduler } from '../../nnet/schedulers.ts';
+import { log } from '../../support/log.ts';
+import { randomStreams } from '../distributed/replicas.ts';
+import type { Position } from '../position.ts';
+import { timed } from '../profile.ts';
+import type { RunOptions } from '../run-options.ts';
+import type { Checkpointer } from './checkpointer.ts';
+import type { Ranking } from './ranking.ts';
+import { hasTensors, isStateful, type Recoverable } from './recoverable.ts';
+
+/** Brain's side of checkpointing: what goes into one, and when one is due. */
+export class Keeper {
+  readonly checkpointer: Checkpointer;
+  private readonly position: Position;
+  private readonly options: RunOptions;
+  private lastTime = performance.now();
+  private lastSettledStep = 0;
+
+  constructor(checkpointer: Checkpointer, position: Position, options: RunOptions) {
+    this.checkpointer = checkpointer;
+    this.position = position;
+    this.options = options;
+  }
+
+  /** Adds whatever has state and is not among the recoverables yet, so that a YAML file cannot forget it. */
+  enrol(
+    modules: [string, Module][],
+    hparams: object,
+    optimizers: Record<string, Recoverable> = {},
+    counter?: Recoverable,
+  ): void {
+    const { checkpointer, position, options } = this;
+    const { recoverables } = checkpointer;
+    const add = (name: string, object: Recoverable): void => {
+      if ([...recoverables.values()].includes(object)) return;
+      const taken = [...recoverables.keys()].some((other) => other.toLowerCase() === name.toLowerCase());
+      if (taken) add(`${name}_`, object);
+      else checkpointer.addRecoverable(name, object);
+    };
+    const covered = new Set(
+      [...recoverables.values()].flatMap((object) => (hasTensors(object) ? [...object.stateDict().values()] : [])),
+    );
+    for (const [name, module] of modules) {
+      if (isStateful(module) || [...module.stateDict().values()].some((tensor) => !covered.has(tensor)))
+        add(name, module);
+    }
+    for (const [name, value] of Object.entries(hparams)) if (value instanceof Scheduler) add(name, value);
+    for (const [name, optimizer] of Object.entries(optimizers)) add(name, optimizer);
+    if (counter && !recoverables.has('counter')) add('counter', counter);
+    checkpointer.addRecoverable('brain', position);
+    checkpointer.addRecoverable('random', randomStreams);
+    checkpointer.whereabouts = () => {
+      const { epoch, step, phase, next } = position.at;
+      return { epoch, step, phase, end_of_epoch: next === 'done', debug: options.debug };
+    };
+  }
+
+  /** Loads the latest checkpoint, if there is one. */
+  resume(): void {
+    const checkpoint = this.checkpointer.resume();
+    const { epoch, next, batch, step } = this.position.at;
+    [this.lastTime, this.lastSettledStep] = [performance.now(), step];
+    const where = next === 'train' ? `in epoch ${epoch}, after batch ${batch}` : `after epoch ${epoch}`;
+    if (checkpoint) log.info(`Resuming from ${basename(checkpoint.path)}, ${where}.`);
+  }
+
+  /** Loads the best checkpoint, if there is one. */
+  loadBest(ranking: Ranking): void {
+    const checkpoint = this.checkpointer.loadBest(ranking);
+    if (checkpoint) log.info(`Evaluating ${basename(checkpoint.path)}, from epoch ${checkpoint.record.epoch}.`);
+    else log.warn(`${this.checkpointer.folder} has no checkpoint, so the weights are evaluated as they are.`);
+  }
+
+  /** Whether an interval has run out. Ask after each batch at which a save is possible. */
+  isDue(): boolean {
+    const { ckpt_interval_steps: steps, ckpt_interval_minutes: minutes } = this.options;
+    const [before, now] = [this.lastSettledStep, this.position.at.step];
+    this.lastSettledStep = now;
+    // Counted from the run's start, so that a resumed run saves at the same steps.
+    if (steps > 0 && Math.floor(now / steps) > Math.floor(before / steps)) return true;
+    return minutes > 0 && performance.now() - this.lastTime > minutes * 60_000;
+  }
+
+  /** Saves, unless there is a checkpoint of this very place already. */
+  async save(): Promise<void> {
+    const { epoch, step, next } = this.position.at;
+    const { current } = this.checkpointer;
+    this.lastTime = performance.now();
+    if (current?.step === step && (next !== 'done' || (current.end_of_epoch && current.epoch === epoch))) return;
+    await timed('checkpoints', () => this.checkpointer.saveAndKeepOnly());
+  }
+}

@@ -1,0 +1,68 @@
+import { z } from 'zod';
+import { InputError } from '../support/errors.ts';
+import { log } from '../support/log.ts';
+import { OptionError, type Options, type OptionsIn, parseOptions } from '../support/options.ts';
+
+const isFunction = (value: unknown): boolean => typeof value === 'function';
+
+/** Warm-starts chosen modules from other models. */
+export class Pretrainer {
+  static readonly schema = z.strictObject({
+    /** SpeechBrain's, so that its YAML files load. Files are read where they are. */
+    collect_in: z.string().nullish(),
+    /** The objects to fill, by the names that they have in their source. */
+    loadables: z
+      .record(
+        z.string(),
+        z.custom<object>((value) => value instanceof Object, 'expected a module'),
+      )
+      .default({}),
+    /** For each: a run folder, a checkpoint, a SpeechBrain model folder, a hub name, or a weight file in one. */
+    paths: z.record(z.string(), z.string()).default({}),
+    /** For any: a function of the object and the file, which does the loading instead. */
+    custom_hooks: z
+      .record(z.string(), z.custom<(object: never, file: string) => unknown>(isFunction, 'expected a function'))
+      .default({}),
+    /** For any: whether to load it. */
+    conditions: z.record(z.string(), z.union([z.boolean(), z.null(), z.custom<() => unknown>(isFunction)])).default({}),
+    /** The source of the loadables that have no path. */
+    default_source: z.string().nullish(),
+  });
+  readonly options: Options<typeof Pretrainer>;
+
+  constructor(options: OptionsIn<typeof Pretrainer>) {
+    this.options = parseOptions(Pretrainer, options);
+    const { loadables, paths } = this.options;
+    const stray = Object.keys(paths).find((name) => !(name in loadables));
+    const pathless = Object.keys(loadables).find((name) => !(name in paths));
+    // A spare path alone is harmless, and SpeechBrain's files have some. With a loadable left over, it is a typo.
+    if (stray && pathless) {
+      throw new OptionError(`Pretrainer: \`paths\` has \`${stray}\`, but the loadable is \`${pathless}\`.`, [
+        'paths',
+        stray,
+      ]);
+    }
+  }
+
+  /** Loads the weights. Call it before `fit`, whose own checkpoint then takes precedence. */
+  async load(source = this.options.default_source): Promise<void> {
+    const { loadables, paths, custom_hooks, conditions } = this.options;
+    const [{ locateWeights }, { loadWeights }] = await Promise.all([
+      import('./models/pretrained.ts'),
+      import('./models/weights.ts'),
+    ]);
+    for (const [name, object] of Object.entries(loadables)) {
+      const condition = name in conditions ? conditions[name] : true;
+      if (!(typeof condition === 'function' ? condition() : condition)) continue;
+      const path = paths[name] ?? source;
+      if (!path)
+        throw new InputError(
+          `Pretrainer has no source for \`${name}\`. Add it to \`paths\`, or set \`default_source\`.`,
+        );
+      const file = await locateWeights(path, name);
+      if (name in custom_hooks) await custom_hooks[name](object as never, file);
+      else loadWeights(object, name, file);
+      log.info(`Loaded \`${name}\` from ${file}.`);
+    }
+  }
+}

@@ -1,0 +1,46 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { availableParallelism, hostname } from 'node:os';
+import { useDevice } from '../engine/index.ts';
+import { log } from '../support/log.ts';
+import { gather, world } from './distributed/world.ts';
+import type { RunOptions } from './run-options.ts';
+
+/** The cores that this process may run on. Launchers often bind each rank to some. */
+function allowedCores(): string {
+  const status = existsSync('/proc/self/status') ? readFileSync('/proc/self/status', 'utf8') : '';
+  return /^Cpus_allowed_list:\s*(.*)$/m.exec(status)?.[1] ?? 'all';
+}
+
+/** This rank's number on its machine, and its share of the cores that it has in common with other ranks. */
+function localShare(): { localRank: number; threads: number } {
+  const own = { host: hostname(), cores: allowedCores() };
+  const all = gather(own);
+  const sharers = all.filter(({ host, cores }) => host === own.host && cores === own.cores).length;
+  return {
+    localRank: all.slice(0, world().rank).filter(({ host }) => host === own.host).length,
+    threads: Math.max(1, Math.floor(availableParallelism() / sharers)),
+  };
+}
+
+/** Warns, once, of each option that the device cannot honour, and says what runs instead. */
+export function warnOfUnsupported({ precision, compile }: RunOptions): void {
+  if (precision !== 'fp32') log.once('warn', `precision: ${precision} is not available, so training runs in fp32.`);
+  if (compile) log.once('warn', 'compile is not available, so each kernel runs as a precompiled graph of its own.');
+}
+
+/** Chooses this rank's device and threads, logs them, and returns the device's name. Every rank calls it. */
+export async function startDevice(options: RunOptions): Promise<string> {
+  const { size } = world();
+  const { localRank, threads: share } = size > 1 ? localShare() : { localRank: 0, threads: undefined };
+  const request = {
+    device: options.device,
+    threads: options.threads ?? (process.env.SBTS_THREADS ? undefined : share),
+    localRank,
+  };
+  const { name, threads } = await useDevice(request);
+  log.info(
+    `Device: ${name}, ${threads} thread${threads > 1 ? 's' : ''}${size > 1 ? `, on each of ${size} ranks` : ''}.`,
+  );
+  warnOfUnsupported(options);
+  return name;
+}

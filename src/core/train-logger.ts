@@ -1,0 +1,49 @@
+import { z } from 'zod';
+import { appendToFile } from '../support/files.ts';
+import { log } from '../support/log.ts';
+import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
+import { isMainProcess } from './distributed/world.ts';
+
+/** Figures by name. Undefined ones are left out. */
+export type Stats = Record<string, number | string | boolean | undefined>;
+
+/** What is logged about one epoch, or about the test stage. */
+export interface EpochStats {
+  /** What the figures belong to, such as the epoch and the learning rate. */
+  stats_meta: Stats;
+  train_stats?: Stats;
+  valid_stats?: Stats;
+  test_stats?: Stats;
+}
+
+export const DATASETS = ['train', 'valid', 'test'] as const;
+
+function formatValue(value: number | string | boolean, precision: number): string {
+  if (typeof value !== 'number' || Number.isInteger(value)) return String(value);
+  if (value > 1 && value < 100) return value.toFixed(precision);
+  return value.toExponential(precision).replace(/e([+-])(\d)$/, 'e$10$2');
+}
+
+/** Writes a line an epoch in SpeechBrain's format. The same figures go to the run's log, report and TensorBoard. */
+export class FileTrainLogger {
+  static readonly schema = z.strictObject({ save_file: z.string(), precision: z.int().min(0).max(20).default(2) });
+  readonly options: Options<typeof FileTrainLogger>;
+
+  constructor(options: OptionsIn<typeof FileTrainLogger>) {
+    this.options = parseOptions(FileTrainLogger, options);
+  }
+
+  logStats(stats: EpochStats): void {
+    if (!isMainProcess()) return;
+    const part = (figures: Stats | undefined, prefix: string): string =>
+      Object.entries(figures ?? {})
+        .flatMap(([key, value]) =>
+          value === undefined ? [] : `${prefix}${key}: ${formatValue(value, this.options.precision)}`,
+        )
+        .join(', ');
+    const parts = [part(stats.stats_meta, ''), ...DATASETS.map((name) => part(stats[`${name}_stats`], `${name} `))];
+    const line = parts.filter(Boolean).join(' - ');
+    appendToFile(this.options.save_file, `${line}\n`);
+    log.info(line, { stats });
+  }
+}

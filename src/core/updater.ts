@@ -1,0 +1,225 @@
+import { backward, gradientNorm, type Parameter, scope, type Tensor, tf, withGrad } from '../engine/index.ts';
+import type { Module } from '../nnet/module.ts';
+import type { Optimizer } from '../nnet/optimizers.ts';
+import { InputError, RunError } from '../support/errors.ts';
+import { log } from '../support/log.ts';
+import { Snapshot } from './checkpoints/snapshot.ts';
+import { copyFromMain, sumGradients } from './distributed/replicas.ts';
+import { gather, world } from './distributed/world.ts';
+import type { Position } from './position.ts';
+import type { RunOptions } from './run-options.ts';
+
+/** Computes one loss, a loss for each item, or nothing when there is nothing to learn from. */
+export type LossFunction = () => Tensor | undefined | Promise<Tensor | undefined>;
+
+export interface LossLimits {
+  /** In training, items whose loss is at or below this are left out. */
+  loss_threshold?: number | null;
+  /** In training, a loss at or above this counts as non-finite. */
+  loss_upper_lim?: number | null;
+}
+
+export interface UpdaterSetup extends LossLimits {
+  modules: Module[];
+  optimizers: Optimizer[];
+  options: RunOptions;
+  position: Position;
+  afterStep(optimizer: Optimizer): void | Promise<void>;
+}
+
+/** One rank's part in an update. `items` is its weight among the ranks. */
+interface Share {
+  loss?: Tensor;
+  value: number;
+  items: number;
+  fault?: string;
+}
+
+/** What all the ranks bring to an update. */
+interface Tally {
+  /** Indices into the optimizers. */
+  optimizers: number[];
+  items: number;
+  faults: { reason: string; ids: string[] }[];
+}
+
+const NO_SHARE: Share = { value: 0, items: 0 };
+const MAX_IDS_SHOWN = 64;
+
+/**
+ * Turns losses into optimizer steps: the non-finite guard, accumulation, the sum over ranks and clipping. A skipped
+ * update leaves no trace in the weights, the optimizers or the running statistics.
+ */
+export class Updater {
+  private readonly setup: UpdaterSetup;
+  private readonly parameters: Parameter[];
+  /** How many backward passes each optimizer's gradients hold, and the ids of their items. */
+  private readonly pending = new Map<Optimizer, number>();
+  private pendingIds: string[] = [];
+  private batch = { ids: [] as string[], items: 0 };
+  private statistics?: Snapshot;
+
+  constructor(setup: UpdaterSetup) {
+    this.setup = setup;
+    this.parameters = [...new Set(setup.modules.flatMap((module) => [...module.parameters().values()]))];
+  }
+
+  /** Runs `fit`, which may call `update` any number of times, on a batch. `closes` ends a run of accumulation. */
+  async runBatch<T>(batch: { ids: string[]; items: number; closes: boolean }, fit: () => Promise<T>): Promise<T> {
+    const { modules, optimizers, position } = this.setup;
+    this.batch = batch;
+    this.statistics = Snapshot.ofStatistics(modules);
+    const foreignSteps = (): number => optimizers.reduce((sum, { steps }) => sum + steps, -position.at.optimizerStep);
+    const before = foreignSteps();
+    try {
+      const result = await fit();
+      if (foreignSteps() !== before && world().size > 1) {
+        throw new InputError(
+          'fitBatch calls optimizer.step(), so the ranks would drift apart. Use this.update(() => loss).',
+        );
+      }
+      // Other ranks may have more updates to make on their batches.
+      for (let tally = this.vote(NO_SHARE, []); tally.optimizers.length > 0; tally = this.vote(NO_SHARE, [])) {
+        await this.settle(tally);
+      }
+      if (batch.closes) await this.step();
+      copyFromMain(modules, { weights: false });
+      return result;
+    } finally {
+      this.statistics.dispose();
+      this.statistics = undefined;
+    }
+  }
+
+  /** Returns the loss, or undefined if the update was skipped. */
+  async update(computeLoss: LossFunction, optimizers: Optimizer[]): Promise<number | undefined> {
+    if (!this.statistics) throw new TypeError('update() can only be called from fitBatch, during fit().');
+    if (optimizers.some((optimizer) => !this.setup.optimizers.includes(optimizer))) {
+      throw new TypeError('update() takes only the optimizers that initOptimizers() returned.');
+    }
+    const others = this.parametersOutside(optimizers);
+    for (const parameter of others) parameter.trainable = false;
+    try {
+      const { value, items, tally } = await scope(() =>
+        withGrad(async () => {
+          const { loss, ...share } = this.reduce(await computeLoss());
+          const tally = this.vote(share, optimizers);
+          if (loss && share.items > 0 && tally.faults.length === 0) backward(loss, share.items / tally.items);
+          return { ...share, tally };
+        }),
+      );
+      return (await this.settle(tally)) && items > 0 ? value : undefined;
+    } finally {
+      for (const parameter of others) parameter.trainable = true;
+    }
+  }
+
+  /** Steps each optimizer that has gradients. Returns false if they were not finite, and so were dropped. */
+  private async step(): Promise<boolean> {
+    const { options, position, afterStep } = this.setup;
+    const pending = this.setup.optimizers.filter((optimizer) => this.pending.has(optimizer));
+    if (pending.length === 0) return true;
+    const passes = pending.map((optimizer) => this.pending.get(optimizer) ?? 1);
+    const ids = this.pendingIds;
+    this.pending.clear();
+    this.pendingIds = [];
+
+    sumGradients([...new Set(pending.flatMap(({ parameters }) => [...parameters.values()]))]);
+    const norms = pending.map(({ parameters }, index) => {
+      const gradients = [...parameters.values()].flatMap(({ grad }) => grad ?? []);
+      return gradients.length > 0 ? gradientNorm(gradients) / passes[index] : 0;
+    });
+    const norm = Math.hypot(...norms);
+    const finite = Number.isFinite(norm);
+    // As torch.nn.utils.clip_grad_norm_.
+    const clip = options.max_grad_norm > 0 ? Math.min(1, options.max_grad_norm / (norm + 1e-6)) : 1;
+    if (finite) for (const [index, optimizer] of pending.entries()) optimizer.step(clip / passes[index]);
+    for (const optimizer of pending) optimizer.zeroGrad();
+    if (!finite) {
+      this.statistics?.restore();
+      this.countFault(`the gradient's norm is ${norm}`, gather(ids).flat());
+      return false;
+    }
+    position.at.optimizerStep += pending.length;
+    for (const optimizer of pending) await afterStep(optimizer);
+    return true;
+  }
+
+  /** The trainable parameters that `optimizers` do not update. An update computes no gradient for them. */
+  private parametersOutside(optimizers: Optimizer[]): Parameter[] {
+    const inside = new Set(optimizers.flatMap(({ parameters }) => [...parameters.values()]));
+    return this.parameters.filter((parameter) => parameter.trainable && !inside.has(parameter));
+  }
+
+  private reduce(losses: Tensor | undefined): Share {
+    if (losses === undefined || losses.size === 0 || this.batch.items === 0) return NO_SHARE;
+    const { loss_threshold, loss_upper_lim } = this.setup;
+    const values = Array.from(losses.dataSync());
+    const bad = values.find((value) => !Number.isFinite(value));
+    if (bad !== undefined) return { ...NO_SHARE, fault: `the loss is ${bad}` };
+    const kept = values.map((value) => value > (loss_threshold ?? -Infinity));
+    const count = kept.filter(Boolean).length;
+    if (count === 0) return NO_SHARE;
+    const value = values.reduce((sum, each, index) => sum + (kept[index] ? each : 0), 0) / count;
+    if (value >= (loss_upper_lim ?? Infinity)) {
+      return { ...NO_SHARE, fault: `the loss is ${value.toPrecision(4)}, and loss_upper_lim is ${loss_upper_lim}` };
+    }
+    if (values.length === 1) return { loss: losses, value, items: this.batch.items };
+    const weights = tf.tensor(
+      kept.map((keep) => (keep ? 1 / count : 0)),
+      losses.shape,
+    );
+    return { loss: losses.mul(weights).sum(), value, items: (this.batch.items * count) / values.length };
+  }
+
+  /** Lets the ranks agree on who updates what, on each one's weight, and on whether to skip. */
+  private vote({ items, fault }: Share, optimizers: Optimizer[]): Tally {
+    const all = this.setup.optimizers;
+    const sums = Float64Array.of(
+      items,
+      fault ? 1 : 0,
+      ...all.map((optimizer) => Number(optimizers.includes(optimizer))),
+    );
+    world().sum(sums);
+    return {
+      optimizers: [...all.keys()].filter((index) => sums[2 + index] > 0),
+      items: sums[0],
+      faults: sums[1] > 0 ? gather(fault ? [{ reason: fault, ids: this.batch.ids }] : []).flat() : [],
+    };
+  }
+
+  /** Acts on a vote, in the same way on every rank. Returns whether the update counts. */
+  private async settle({ optimizers, items, faults }: Tally): Promise<boolean> {
+    if (faults.length > 0 || items === 0) {
+      this.statistics?.restore();
+      if (faults.length > 0)
+        this.countFault(
+          faults[0].reason,
+          faults.flatMap(({ ids }) => ids),
+        );
+      return false;
+    }
+    for (const optimizer of optimizers.map((index) => this.setup.optimizers[index])) {
+      this.pending.set(optimizer, (this.pending.get(optimizer) ?? 0) + 1);
+    }
+    this.pendingIds.push(...this.batch.ids);
+    if (this.setup.options.grad_accumulation_factor > 1) return true;
+    if (!(await this.step())) return false;
+    this.statistics?.dispose();
+    this.statistics = Snapshot.ofStatistics(this.setup.modules);
+    return true;
+  }
+
+  private countFault(reason: string, ids: string[]): void {
+    const { at } = this.setup.position;
+    const patience = this.setup.options.nonfinite_patience;
+    const more = ids.length > MAX_IDS_SHOWN ? ` and ${ids.length - MAX_IDS_SHOWN} more` : '';
+    const items = ids.length > 0 ? ` Items: ${ids.slice(0, MAX_IDS_SHOWN).join(', ')}${more}.` : '';
+    log.warn(`Skipped an update in epoch ${at.epoch}, batch ${at.batch + 1}: ${reason}.${items}`, { ids });
+    if (++at.nonfinite <= patience) return;
+    throw new RunError(
+      `Epoch ${at.epoch} had ${at.nonfinite} non-finite updates, and nonfinite_patience is ${patience}. ` +
+        'Check the items named above, or lower the learning rate.',
+    );
+  }
+}
