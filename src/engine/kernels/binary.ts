@@ -161,7 +161,8 @@ register('Select', ({ condition, t, e }) =>
   }),
 );
 
-const preluForward = kernel('Prelu', (g, [x, alpha]) => g.op('PRelu', [x, alpha]));
+// ONNX Runtime's own PRelu is not vectorised, and takes ten times as long as these passes.
+const preluForward = kernel('Prelu', (g, [x, alpha]) => g.add(g.op('Relu', [x]), g.mul(g.op('Min', [x, 0]), alpha)));
 const preluBackward = kernel('Prelu gradient', (g, [dy, x, alpha]) => {
   const below = g.mul(dy, g.sub(1, g.positive(x)));
   return [g.add(dy, g.mul(below, g.sub(alpha, 1))), g.mul(below, x)];
