@@ -1,1 +1,1 @@
-export {};
+export { ctcLoss } from '../nnet/losses/ctc.ts';

@@ -61,10 +61,10 @@ function splitLine(line: string, format: TranscriptFormat, place: string): [id: 
 export function readTranscripts(file: string, given?: TranscriptFormat): Transcripts {
   const lines = readText(file).normalize('NFC').replace(/\n$/, '').split('\n');
   const format = given ?? detectFormat(file, lines);
+  if (format === 'plain') return { format, texts: new Map(lines.map((line, i) => [String(i + 1), line.trim()])) };
   const texts = new Map<string, string>();
   lines.forEach((raw, index) => {
     const [line, place] = [raw.trim(), `${file}, line ${index + 1}`];
-    if (format === 'plain') return void texts.set(String(index + 1), line);
     if (line === '' || (texts.size === 0 && HEADER.test(line))) return;
     const [id, text] = splitLine(line, format, place);
     if (texts.has(id)) {

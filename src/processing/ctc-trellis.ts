@@ -60,7 +60,7 @@ function wait(column: Column, blanks: Float32Array, held: Float32Array, free: bo
   column.best = 0;
   for (let t = 1; t < blanks.length; t++) {
     const entered = scores[t];
-    if (!free) score += blanks[t] > held[t] ? blanks[t] : held[t];
+    if (!free) score += Math.max(blanks[t], held[t]);
     // As in the `ctc-segmentation` package, a free blank's own frame does not count against entering it late.
     if (score >= (free ? entered - blanks[t] : entered)) moves[t] = 0;
     if (entered > score) score = entered;

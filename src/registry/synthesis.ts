@@ -1,3 +1,6 @@
+import { ctcLoss } from '../nnet/losses/ctc.ts';
 import type { ComponentTable } from '../support/component.ts';
 
-export const synthesis: ComponentTable = {};
+export const synthesis: ComponentTable = {
+  'speechbrain.nnet.losses.ctc_loss': ctcLoss,
+};

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
@@ -7,6 +7,7 @@ import cer from '../../src/cli/score/cer.ts';
 import wer from '../../src/cli/score/wer.ts';
 import { ErrorRateStats } from '../../src/metrics/error-rate.ts';
 import { normalizeTranscript } from '../../src/metrics/normalize-text.ts';
+import { needsShared, shared } from '../helpers/shared.ts';
 
 const vectors = (name) => JSON.parse(readFileSync(new URL(`../vectors/${name}.json`, import.meta.url), 'utf8'));
 const folder = mkdtempSync(join(tmpdir(), 'sbts-wer-'));
@@ -81,16 +82,14 @@ test('a repeated id, unequal line counts, a third column and an empty reference 
   await assert.rejects(score('\n', 'a\n'), /holds no text/);
 });
 
-const path = new URL('../../../shared/data/wer-librispeech', import.meta.url).pathname;
-const published = { path, skip: !existsSync(path) && 'needs ../shared/data' };
-test('LibriSpeech hypotheses get their published WER', { skip: published.skip }, async () => {
+test('LibriSpeech hypotheses get their published WER', needsShared('data', 'wer-librispeech'), async () => {
   for (const [split, errors, words] of [
     ['test-clean', 1921, 52576],
     ['test-other', 5029, 52343],
   ]) {
     const { json } = await wer.run(
-      join(published.path, `${split}.ref.tsv`),
-      join(published.path, `${split}.hyp.tsv`),
+      shared('data', 'wer-librispeech', `${split}.ref.tsv`),
+      shared('data', 'wer-librispeech', `${split}.hyp.tsv`),
       {},
     );
     assert.deepEqual([json.errors, json.words, json.wer], [errors, words, (100 * errors) / words]);
