@@ -1,4 +1,5 @@
 // The names that a YAML file can use. Each file under registry/ lists those of one topic.
+import { config } from './registry/config.ts';
 import { data } from './registry/data.ts';
 import { enhancement } from './registry/enhancement.ts';
 import { layers } from './registry/layers.ts';
@@ -12,6 +13,7 @@ import type { ComponentTable } from './support/component.ts';
 
 /** Every built-in component by its YAML name. The loader adds the `sbts.` spellings of the `speechbrain.` names. */
 export const registry: ComponentTable = {
+  ...config,
   ...layers,
   ...training,
   ...data,

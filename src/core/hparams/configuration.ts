@@ -1,10 +1,10 @@
 import { Builder, type BuildOptions, namesFile } from './build.ts';
 import { dumpYaml } from './dump.ts';
-import { ConfigError, childOf, type MappingNode, type Node, type Place } from './nodes.ts';
+import { ConfigError, childOf, childrenOf, type MappingNode, type Node, type Place } from './nodes.ts';
 import { applyOverride, nodeOf, type Override } from './overrides.ts';
 import { YamlReader } from './read.ts';
 import { Resolver } from './resolve.ts';
-import { callsIn, describeValue, plainValue } from './values.ts';
+import { callsIn, describeValue, plainValue, withValues } from './values.ts';
 
 export interface ConfigurationOptions extends BuildOptions {
   overrides?: readonly Override[];
@@ -12,8 +12,8 @@ export interface ConfigurationOptions extends BuildOptions {
   defaults?: Record<string, unknown>;
   /** Further keys that an override may add. */
   optionalKeys?: readonly string[];
-  /** If set, the folder that every included file must lie in. */
-  confineTo?: string;
+  /** If set, the folders that included files must lie in. */
+  confineTo?: string[];
 }
 
 /** A key of the file, or the keys that lead to a nested one. */
@@ -71,10 +71,17 @@ export class Configuration {
     return target?.kind === 'call' ? target.target : undefined;
   }
 
-  /** Whether building `key` builds the object at `part`. */
-  uses(key: Key, part: Key): boolean {
-    const object = this.resolver.resolve(this.node(part));
-    return object.kind === 'call' && callsIn(this.resolver, this.node(key)).includes(object);
+  /** Every name that follows a `!new:`, `!name:` or `!apply:` in the file. */
+  targets(): string[] {
+    const nodes = new Set<Node>([this.root]);
+    for (const node of nodes) for (const [, child] of childrenOf(node)) nodes.add(child);
+    return [...new Set([...nodes].flatMap((node) => (node.kind === 'call' ? [node.target] : [])))];
+  }
+
+  /** Whether the values at two keys have an object in common. */
+  overlaps(a: Key, b: Key): boolean {
+    const [first, second] = [a, b].map((key) => callsIn(this.resolver, this.node(key)));
+    return first.some((call) => call.tag === 'new' && second.includes(call));
   }
 
   /** An error that names the file, line and key where `key` is set. */
@@ -118,6 +125,11 @@ export class Configuration {
       const { file, name } = this.builder.userFile(call);
       return `${pathOf(file)}#${name}`;
     });
+  }
+
+  /** The configuration as YAML with each plain value written out, for a person to read. */
+  toResolvedYaml(): string {
+    return dumpYaml(withValues(this.resolver, this.root), (call) => call.target);
   }
 
   private filePlace(): Place {

@@ -106,3 +106,12 @@ export function childOf(node: Node, key: string): Node | undefined {
   const entry = 'entries' in node ? node.entries.get(key) : undefined;
   return entry ?? ('items' in node && /^\d+$/.test(key) ? node.items[Number(key)] : undefined);
 }
+
+/** A new node like `node`, with `change` applied to each child. */
+export function mapChildren<T extends Node>(node: T, change: (child: Node) => Node): T {
+  return {
+    ...node,
+    ...('items' in node && { items: node.items.map(change) }),
+    ...('entries' in node && { entries: new Map([...node.entries].map(([key, child]) => [key, change(child)])) }),
+  };
+}

@@ -14,12 +14,12 @@ const packagePrefix = 'sbts/';
 const smallestFile = 1024;
 
 export class YamlReader {
-  private readonly confineTo?: string;
+  private readonly confineTo?: string[];
   private readonly open: string[] = [];
   private bytes = 0;
 
-  /** With `confineTo`, no include may lead out of that folder, by its path or by a symbolic link. */
-  constructor(confineTo?: string) {
+  /** With `confineTo`, no include may lead out of those folders, by its path or by a symbolic link. */
+  constructor(confineTo?: string[]) {
     this.confineTo = confineTo;
   }
 
@@ -56,7 +56,7 @@ export class YamlReader {
       const shipped = name.startsWith(packagePrefix) && !existsSync(file);
       return shipped ? join(packageRoot, name.slice(packagePrefix.length)) : file;
     }
-    if (isInside(file, this.confineTo)) return file;
+    if (this.confineTo.some((root) => isInside(file, root))) return file;
     throw new ConfigError(place, `cannot include ${name}: a model may read only files in its own folder.`);
   }
 }

@@ -9,6 +9,7 @@ import {
   type ListNode,
   limits,
   type MappingNode,
+  mapChildren,
   type Node,
   type Place,
   type Pointer,
@@ -126,18 +127,13 @@ export class Resolver {
 
   /** A deep copy. What the original holds twice, the copy holds twice as one object of its own. */
   private copy<T extends ScalarNode | ListNode | MappingNode | CallNode>(node: T, copies: Map<Node, Node>): T {
-    const inner = (child: Node): Node => {
+    return mapChildren(node, (child) => {
       const target = this.resolve(child);
       if (target.kind === 'attribute') return child;
       const copy = copies.get(target) ?? this.copy(target, copies);
       copies.set(target, copy);
       return copy;
-    };
-    return {
-      ...node,
-      ...('items' in node && { items: node.items.map(inner) }),
-      ...('entries' in node && { entries: new Map([...node.entries].map(([key, child]) => [key, inner(child)])) }),
-    };
+    });
   }
 
   private spend(values: number, place: Place): void {

@@ -33,7 +33,7 @@ function explain(error: unknown, source: string, place: Place): ConfigError {
  */
 export function readSyntax(text: string, place: Place): Syntax {
   // Indentation pasted from a web page is made of no-break spaces, which YAML would take as part of the key.
-  let source = text.replace(/^[ \u00a0]+/gm, (indent) => ' '.repeat(indent.length));
+  let source = text.replace(/^[ \u00a0]*(?:-[ \u00a0]+)?(?:\w+:\u00a0)?/gm, (start) => start.replaceAll('\u00a0', ' '));
   let firstFault: ConfigError | undefined;
   for (let spent = 0; ; spent += source.length) {
     try {

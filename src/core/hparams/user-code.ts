@@ -1,18 +1,26 @@
 // Imports a user's TypeScript with no build step.
 import { register } from 'node:module';
-import { extname, join, resolve } from 'node:path';
+import { extname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { InputError, messageOf } from '../../support/errors.ts';
+import { realPath } from '../../support/inside.ts';
 
 const extension = extname(import.meta.filename);
 const entry = pathToFileURL(join(import.meta.dirname, '..', '..', `index${extension}`)).href;
 
 // `sbts` is the copy that is running, from any folder: a second copy would have its own engine and random streams.
 // A `.ts` file is an ES module even where no package.json says so. Node runs hooks in a thread of their own.
-const hooks = `
-export async function resolve(specifier, context, next) {
-  const found = await next(specifier === 'sbts' ? ${JSON.stringify(entry)} : specifier, context);
-  return /^file:[^?]*\\.ts(\\?|$)/.test(found.url) ? { ...found, format: 'module' } : found;
+const hooks = String.raw`
+import { existsSync } from 'node:fs';
+export function resolve(specifier, context, next) {
+  if (specifier === 'sbts') return { url: ${JSON.stringify(entry)}, format: 'module', shortCircuit: true };
+  if (/^(file:|\.\.?\/)/.test(specifier) && context.parentURL?.startsWith('file:')) {
+    const { href } = new URL(specifier, context.parentURL);
+    const names = [href, href.replace(/\.js$/, '.ts'), href + '.ts', href + '/index.ts'];
+    const url = names.find((name) => /\.[jt]s$/.test(name) && existsSync(new URL(name)));
+    if (url?.endsWith('.ts')) return { url, format: 'module', shortCircuit: true };
+  }
+  return next(specifier, context);
 }`;
 
 let registered: Promise<void> | undefined;
@@ -29,7 +37,7 @@ export async function importUserFile(file: string): Promise<Record<string, unkno
   registered ??= registerHooks();
   await registered;
   try {
-    return await import(pathToFileURL(resolve(file)).href);
+    return await import(pathToFileURL(realPath(file)).href);
   } catch (error) {
     const message = messageOf(error);
     const { code, stack } = error as NodeJS.ErrnoException;

@@ -1,5 +1,5 @@
 // Views of a configuration that build nothing.
-import { type CallNode, childrenOf, type Node, spellPointer } from './nodes.ts';
+import { type CallNode, childrenOf, mapChildren, type Node, spellPointer } from './nodes.ts';
 import type { Resolved, Resolver } from './resolve.ts';
 
 /** The calls that building `node` would make, each once, with arguments before their owner. */
@@ -37,4 +37,11 @@ export function describeValue(resolver: Resolver, node: Node): unknown {
 /** The value of `node` if it holds no object, else undefined. */
 export function plainValue(resolver: Resolver, node: Node): unknown {
   return callsIn(resolver, node).length === 0 ? describeValue(resolver, node) : undefined;
+}
+
+/** A tree like `node`, with every reference to plain data replaced by that data. */
+export function withValues(resolver: Resolver, node: Node): Node {
+  const target = resolver.resolveAll(node);
+  if (target.kind === 'attribute' || (node.kind === 'reference' && callsIn(resolver, node).length > 0)) return node;
+  return mapChildren(target, (child) => withValues(resolver, child));
 }

@@ -1,0 +1,24 @@
+import { defineCommand } from './shared/command.ts';
+import { declareRecipe, planFromWords, testResults } from './shared/runs.ts';
+
+const runOptions = `
+Run options (a flag wins over the YAML file, and the file over the default):
+  --device=cpu|cuda|cuda:N|tensorflow   --threads=N   --precision=fp32   --compile
+  --debug   --debug_batches=2   --debug_epochs=2   --profile   --noprogressbar
+  --max_grad_norm=5   --nonfinite_patience=3   --grad_accumulation_factor=1
+  --ckpt_interval_minutes=15   --ckpt_interval_steps=0   --use_tensorboard`;
+
+export default defineCommand({
+  summary: 'Train a recipe, or resume it, and print its test results',
+  examples: [
+    'sbts train recipes/voxceleb hparams/demo.yaml',
+    'sbts train recipes/voxceleb hparams/small.yaml --data_folder=/data/voxceleb --lr=0.002',
+  ],
+  declare: (command) => declareRecipe(command).addHelpText('after', runOptions),
+  async run(recipe: string, hparams: string, flags: string[]) {
+    const plan = await planFromWords('train', recipe, hparams, flags);
+    const { trainRun } = await import('../core/runs/train.ts');
+    const results = await trainRun(plan);
+    return results && testResults(results);
+  },
+});
