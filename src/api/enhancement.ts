@@ -1,4 +1,15 @@
+export { EnhancementGenerator, LearnableSigmoid, MetricDiscriminator } from '../lobes/models/metricgan.ts';
+export { enhanceByMask, logMagnitudes, type SpectralMasking } from '../lobes/spectral-mask.ts';
 export { pesqInstalled } from '../metrics/pesq-setup.ts';
 export { type PairMetric, type PairMetricFunction, type PairMetricName, ScoringPool } from '../metrics/pool.ts';
+export { QualityStats, scoreOrSkip } from '../metrics/quality-stats.ts';
 export { estoi, stoi } from '../metrics/stoi.ts';
 export { UnscorableError } from '../metrics/unscorable.ts';
+export { Conv2d } from '../nnet/conv2d.ts';
+export { ISTFT } from '../nnet/features/istft.ts';
+export { siSnrLoss } from '../nnet/losses/si-snr.ts';
+export { GRU, LSTM, type RecurrentInput, type RecurrentOutput, TorchGRU, TorchLSTM } from '../nnet/recurrent.ts';
+export { SpectralNorm } from '../nnet/spectral-norm.ts';
+export { computeAmplitude, dBToAmplitude, meanStdNorm, normalize, rescale } from '../processing/amplitude.ts';
+export { gaborImpulseResponse, notchFilter } from '../processing/filters.ts';
+export { overlapAndAdd, resynthesize } from '../processing/resynthesis.ts';

@@ -1,18 +1,8 @@
 // STOI's value moves in the third decimal with the anti-aliasing filter, so it gets the filter that published scores
 // were computed with: that of Octave's `resample`, a Kaiser-windowed sinc with 60 dB of rejection.
-import { greatestCommonDivisor } from '../dataio/audio/resample.ts';
+import { bessel, greatestCommonDivisor } from '../dataio/audio/resample.ts';
 
 const REJECTION_DB = 60;
-
-/** The modified Bessel function I0, by its power series. */
-function besselI0(x: number): number {
-  let sum = 1;
-  for (let k = 1, term = 1; term > Number.EPSILON * sum; k++) {
-    term *= (x / (2 * k)) ** 2;
-    sum += term;
-  }
-  return sum;
-}
 
 /** A low-pass filter of odd length for the signal upsampled by `up`, with a gain of `up`. */
 function lowPass(up: number, down: number): Float64Array {
@@ -22,7 +12,7 @@ function lowPass(up: number, down: number): Float64Array {
   const beta = 0.1102 * (REJECTION_DB - 8.7);
   const taps = Float64Array.from({ length: 2 * half + 1 }, (_, i) => {
     const phase = 2 * Math.PI * cutoff * (i - half);
-    return (phase === 0 ? 1 : Math.sin(phase) / phase) * besselI0(beta * Math.sqrt(1 - (i / half - 1) ** 2));
+    return (phase === 0 ? 1 : Math.sin(phase) / phase) * bessel(beta * Math.sqrt(1 - (i / half - 1) ** 2));
   });
   const gain = up / taps.reduce((a, b) => a + b);
   return taps.map((tap) => tap * gain);
