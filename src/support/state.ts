@@ -17,7 +17,8 @@ export function hasMethods<T extends object>(value: unknown, ...names: (keyof T 
   return names.every((name) => typeof (value as Record<string, unknown>)[name] === 'function');
 }
 
-const NUMBER = '$number';
+/** Starts a string that stands for a number. A real string that starts with it gets a second one. */
+const MARK = '\u0000';
 
 function isPlain(value: unknown): boolean {
   if (typeof value !== 'object') return !['function', 'symbol', 'bigint'].includes(typeof value);
@@ -27,8 +28,9 @@ function isPlain(value: unknown): boolean {
 /** JSON that keeps NaN, the infinities and -0, and refuses what JSON would lose silently, such as a Map. */
 export function encodeState(state: unknown): string {
   return JSON.stringify(state ?? null, (key, value: unknown) => {
-    if (Object.is(value, -0)) return { [NUMBER]: '-0' };
-    if (typeof value === 'number' && !Number.isFinite(value)) return { [NUMBER]: String(value) };
+    if (Object.is(value, -0)) return `${MARK}-0`;
+    if (typeof value === 'number' && !Number.isFinite(value)) return `${MARK}${value}`;
+    if (typeof value === 'string' && value.startsWith(MARK)) return MARK + value;
     if (isPlain(value)) return value;
     const kind = (value as object).constructor.name;
     throw new TypeError(`saveState() must return plain data, but ${key ? `\`${key}\`` : 'it'} is a ${kind}.`);
@@ -37,7 +39,8 @@ export function encodeState(state: unknown): string {
 
 /** The inverse of `encodeState`. */
 export function decodeState(text: string): unknown {
-  return JSON.parse(text, (_, value: unknown) =>
-    typeof value === 'object' && value !== null && NUMBER in value ? Number(value[NUMBER]) : value,
-  );
+  return JSON.parse(text, (_, value: unknown) => {
+    if (typeof value !== 'string' || !value.startsWith(MARK)) return value;
+    return value[1] === MARK ? value.slice(1) : Number(value.slice(1));
+  });
 }

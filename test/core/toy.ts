@@ -1,4 +1,6 @@
 // A small classifier with every kind of state that a checkpoint must hold, for the tests of training.
+import assert from 'node:assert/strict';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -14,6 +16,7 @@ import { TorchBatchNorm1d } from '../../src/nnet/normalization.ts';
 import { Adam, SGD } from '../../src/nnet/optimizers.ts';
 import { ReduceLROnPlateau } from '../../src/nnet/schedulers.ts';
 import { InputError } from '../../src/support/errors.ts';
+import { setLogSink } from '../../src/support/log.ts';
 
 /** A folder that is removed when the test ends. */
 export function scratch(t) {
@@ -218,4 +221,23 @@ export function stateOf(objects) {
     tensors: Object.fromEntries(Array.from(object.stateDict?.() ?? [], ([key, x]) => [key, [...x.dataSync()]])),
     plain: structuredClone(object.saveState?.()),
   }));
+}
+
+/** Collects what is logged until the test ends, in place of printing it. */
+export function captureLog(t) {
+  const records = [];
+  const previous = setLogSink((level, message, fields) => records.push({ level, message, ...fields }));
+  t.after(() => setLogSink(previous));
+  return { records, warnings: () => records.filter(({ level }) => level === 'warn').map(({ message }) => message) };
+}
+
+/** Runs `fit`, and has a signal arrive after the first batch that passes `when`. */
+export async function interrupt(fit, when, signal = 'SIGINT') {
+  const listener = (place) => {
+    if (!when(place)) return;
+    unsubscribe('sbts:batch', listener);
+    process.emit(signal, signal);
+  };
+  subscribe('sbts:batch', listener);
+  await assert.rejects(fit, { name: 'Interrupted', status: signal === 'SIGINT' ? 130 : 143 });
 }
