@@ -1,6 +1,7 @@
 // The public API. Each file under api/ lists the names of one topic.
 export * from './api/config.ts';
 export * from './api/data.ts';
+export * from './api/diarization.ts';
 export * from './api/enhancement.ts';
 export * from './api/layers.ts';
 export * from './api/scoring.ts';

@@ -1,5 +1,6 @@
 export { readScores, readTrials, type Trial, writeScores } from '../dataio/trials.ts';
 export type { FileFailure, FileResult } from '../inference/files.ts';
+export { SpeakerEncoder, type SpeakerModules, type Verification } from '../inference/speaker-encoder.ts';
 export { Fbank, MFCC } from '../lobes/features.ts';
 export { EcapaClassifier, EcapaTdnn } from '../lobes/models/ecapa-tdnn.ts';
 export type { FrameContext, FrameEncoder } from '../lobes/models/tdnn.ts';

@@ -1,0 +1,119 @@
+import type { Audio } from '../../dataio/index.ts';
+import type { Turn } from '../../dataio/rttm.ts';
+import { centroids, clusteringSchema, clusterSpeakers } from '../../processing/diarization/clustering.ts';
+import { matchSpeakers } from '../../processing/diarization/online-clustering.ts';
+import { Timeline } from '../../processing/diarization/turns.ts';
+import { cosineSimilarity, unitVector, type Vector } from '../../processing/vectors.ts';
+import { log } from '../../support/log.ts';
+import { progress } from '../../support/progress.ts';
+import type { LoadOptions } from '../loader.ts';
+import { SpeakerEncoder } from '../speaker-encoder.ts';
+import { type Heard, Listener } from './listener.ts';
+import { type DiarizationOptions, type DiarizationSettings, diarizationSettings } from './options.ts';
+import { loadSegmenter, type Segmenter } from './segmentation.ts';
+import { DiarizationStream } from './stream.ts';
+import { SlidingWindows, type Window } from './windows.ts';
+
+/** The centre of each speaker among `embeddings`. */
+function findSpeakers(embeddings: Vector[], settings: DiarizationSettings): Float32Array[] {
+  const units = embeddings.map(unitVector);
+  const labels = clusterSpeakers(units, clusteringSchema.strip().parse(settings));
+  const centres = centroids(units, labels);
+  if (settings.speakers || centres.length <= settings.min_num_spkrs) return centres;
+  // The eigengap cannot answer "one speaker", and splits a voice that varies. So clusters that sound alike are joined.
+  let groups = labels;
+  for (let current = centres; ; current = centroids(units, groups)) {
+    const pairs = current.flatMap((x, a) =>
+      current.slice(0, a).map((y, b) => ({ a, b, distance: 1 - cosineSimilarity(x, y) })),
+    );
+    const [closest] = pairs.sort((x, y) => x.distance - y.distance);
+    if (current.length <= settings.min_num_spkrs || closest.distance >= settings.delta_new) return current;
+    groups = groups.map((label) => (label === closest.a ? closest.b : label - Number(label > closest.a)));
+  }
+}
+
+/** Who spoke when. */
+export class Diarizer {
+  readonly encoder: SpeakerEncoder;
+  readonly sampleRate: number;
+  private readonly segmenter?: Segmenter;
+
+  /** Without a `segmenter`, speech is found by its level and overlapping speech gets one speaker. */
+  constructor(encoder: SpeakerEncoder, segmenter?: Segmenter) {
+    this.encoder = encoder;
+    this.sampleRate = encoder.sampleRate;
+    this.segmenter = segmenter;
+  }
+
+  /** Loads a speaker model, and with `segmentation` an ONNX segmentation model too. */
+  static async load(
+    source: string,
+    options: Omit<LoadOptions, 'task'> & { segmentation?: string } = {},
+  ): Promise<Diarizer> {
+    const { segmentation, ...loading } = options;
+    const encoder = await SpeakerEncoder.load(source, loading);
+    return new Diarizer(encoder, segmentation === undefined ? undefined : await loadSegmenter(segmentation));
+  }
+
+  /** The turns of a whole recording, in order of their start. Silence gives none. */
+  async diarize(input: string | Audio, options: DiarizationOptions = {}): Promise<Turn[]> {
+    const settings = this.settings(options);
+    const heard = await this.listen(input, settings);
+    const voices = heard.flatMap((window) => window.voices).filter((voice) => voice !== null);
+    if (voices.length === 0) return [];
+    const reliable = voices.filter(({ share }) => share >= settings.rho_update);
+    const centres = findSpeakers(
+      (reliable.length > 0 ? reliable : voices).map(({ embedding }) => embedding),
+      settings,
+    );
+    if (centres.length < (settings.speakers ?? 0))
+      log.warn(`There is speech enough for only ${centres.length} speaker(s).`);
+    const timeline = new Timeline(settings);
+    const turns = heard.flatMap(({ first, activities, voices }) => {
+      const ended = timeline.advance(first);
+      timeline.add(first, activities, matchSpeakers(voices, centres));
+      return ended;
+    });
+    return [...turns, ...timeline.finish()].sort((a, b) => a.start - b.start);
+  }
+
+  /** Starts diarizing online. `speakers` is then the most that there may be. */
+  stream(options: DiarizationOptions = {}): DiarizationStream {
+    const settings = this.settings(options);
+    return new DiarizationStream(new Listener(this.encoder, settings, this.segmenter), this.sampleRate, settings);
+  }
+
+  private settings(options: DiarizationOptions): DiarizationSettings {
+    return diarizationSettings(options, {
+      threshold: this.encoder.threshold,
+      window: this.segmenter ? (this.segmenter.window ?? 5) : 2,
+    });
+  }
+
+  private async *windows(input: string | Audio, settings: DiarizationSettings): AsyncGenerator<Window> {
+    const windows = new SlidingWindows(this.sampleRate, settings);
+    for await (const samples of this.encoder.pieces(input)) yield* windows.push(samples);
+    yield* windows.finish();
+  }
+
+  /** Reads the audio twice, so that it is never whole in memory: for its levels, then for its voices. */
+  private async listen(input: string | Audio, settings: DiarizationSettings): Promise<Heard[]> {
+    const listener = new Listener(this.encoder, settings, this.segmenter);
+    let total = 0;
+    for await (const window of this.windows(input, settings)) {
+      listener.calibrate(window);
+      total++;
+    }
+    const heard: Heard[] = [];
+    const bar = progress({ label: 'Diarizing', total, unit: 'windows' });
+    try {
+      for await (const window of this.windows(input, settings)) {
+        heard.push(await listener.hear(window));
+        bar.tick();
+      }
+    } finally {
+      bar.stop();
+    }
+    return heard;
+  }
+}

@@ -1,0 +1,51 @@
+import { z } from 'zod';
+import { clusteringSchema } from '../../processing/diarization/clustering.ts';
+import { InputError } from '../../support/errors.ts';
+import { parseOptions } from '../../support/options.ts';
+
+const share = z.number().min(0).max(1);
+const schema = clusteringSchema.extend({
+  min_num_spkrs: z.int().positive().default(1),
+  p_val: z.number().gt(0).max(1).default(0.15),
+  /** Seconds of audio to an embedding. Default: 2; with a segmentation model, its fixed length or else 5. */
+  window: z.number().min(0.1).max(60).optional(),
+  /** Seconds from one window to the next. */
+  step: z.number().min(0.01).default(0.5),
+  /** A voice counts as speaking when its probability is above this. */
+  tau_active: share.default(0.5),
+  /** A voice must fill this share of a window to shape the speakers. Otherwise it only joins the nearest. */
+  rho_update: share.default(0.3),
+  /** The cosine distance that sets speakers apart. Default: 1 minus the model's verification threshold. */
+  delta_new: z.number().min(0).max(2).optional(),
+  distance_threshold: z.number().min(0).max(2).optional(),
+  /** Streaming: seconds from a sound to the decision about it, from `step` to `window`. Default: 1.5. */
+  latency: z.number().positive().optional(),
+  /** Seconds. A shorter pause does not end a turn. */
+  min_silence: z.number().nonnegative().default(1),
+  /** Seconds. A shorter turn is dropped. */
+  min_speech: z.number().nonnegative().default(0.1),
+});
+
+export type DiarizationOptions = z.input<typeof schema>;
+export type DiarizationSettings = z.output<typeof schema> &
+  Record<'window' | 'delta_new' | 'distance_threshold' | 'latency', number>;
+
+/** Checks the options, and fills in those that depend on the models. */
+export function diarizationSettings(
+  options: DiarizationOptions,
+  model: { threshold: number; window: number },
+): DiarizationSettings {
+  const given = parseOptions({ name: 'diarization', schema }, options);
+  const { step, window = model.window, delta_new = 1 - model.threshold } = given;
+  const { latency = Math.max(step, Math.min(1.5, window)), distance_threshold = delta_new } = given;
+  if (step > window)
+    throw new InputError(`The step, ${step} s, would skip audio. Make it at most the window, ${window} s.`);
+  if (latency < step || latency > window) {
+    throw new InputError(
+      `The latency is ${latency} s. Put it between the step, ${step} s, and the window, ${window} s.`,
+    );
+  }
+  if (given.min_num_spkrs > given.max_num_spkrs)
+    throw new InputError('The least number of speakers is above the most. Swap them.');
+  return { ...given, window, delta_new, latency, distance_threshold };
+}
