@@ -9,7 +9,7 @@ const { tf, Module, EcapaTdnn, EcapaClassifier, Xvector, XvectorClassifier, Inpu
 const build = ({ kind, options }) => new sbts[kind](options);
 const margin = () =>
   new sbts.LogSoftmaxWrapper({ loss_fn: new sbts.AdditiveAngularMargin({ margin: 0.2, scale: 30 }) });
-const isFinite = (x) => x.dataSync().every(Number.isFinite);
+const allFinite = (x) => x.dataSync().every(Number.isFinite);
 
 describe('features have parity', () => {
   const overEpochs = (norm, { x, lengths }) =>
@@ -148,10 +148,10 @@ test('a silent clip, alone or among others, gives finite pooling and gradients',
         const embeddings = model.forward(
           norm.forward(new Fbank(fbank).forward(tf.concat([tf.zeros([1, 400]), other]))),
         );
-        assert.ok(isFinite(embeddings));
+        assert.ok(allFinite(embeddings));
         sbts.backward(embeddings.square().sum());
       });
-      for (const [name, parameter] of model.parameters()) assert.ok(isFinite(parameter.grad), name);
+      for (const [name, parameter] of model.parameters()) assert.ok(allFinite(parameter.grad), name);
     }
   }
 });
@@ -169,7 +169,7 @@ test('frame weights are pooled as weights: 2 counts as the frame twice, and thei
     ]),
   );
   assertClose(weighted, tf.concat([repeated, repeated]));
-  assert.ok(isFinite(model.pool(encoded, tf.zeros([1, 4]))));
+  assert.ok(allFinite(model.pool(encoded, tf.zeros([1, 4]))));
 });
 
 test('the published sizes have the published parameter counts', () => {

@@ -1,0 +1,40 @@
+"""ECAPA-1024 with 7,205 classes on 8 clips of 3 s, as ../workloads/ecapa.ts."""
+
+import speechbrain as sb
+import torch
+from speechbrain.lobes.features import Fbank
+from speechbrain.lobes.models.ECAPA_TDNN import ECAPA_TDNN, Classifier
+from speechbrain.nnet.losses import AdditiveAngularMargin, LogSoftmaxWrapper
+from speechbrain.processing.features import InputNormalization
+
+
+class SpeakerBrain(sb.Brain):
+    cost = LogSoftmaxWrapper(AdditiveAngularMargin(margin=0.2, scale=30))
+
+    def embed(self, batch):
+        features = self.modules.features(batch["waveforms"])
+        return self.modules.encoder(self.modules.norm(features, batch["lengths"]))
+
+    def compute_forward(self, batch, stage):
+        return self.modules.classifier(self.embed(batch))
+
+    def compute_objectives(self, cosines, batch, stage):
+        return self.cost(cosines, batch["labels"])
+
+
+def setup():
+    modules = {
+        "features": Fbank(n_mels=80),
+        "norm": InputNormalization(norm_type="sentence", std_norm=False),
+        "encoder": ECAPA_TDNN(80, channels=[1024, 1024, 1024, 1024, 3072]),
+        "classifier": Classifier(192, out_neurons=7205),
+    }
+    brain = SpeakerBrain(modules, lambda params: torch.optim.Adam(params, lr=1e-3, weight_decay=2e-6), run_opts={"device": "cpu"})
+    brain.on_fit_start()
+    batch = {"waveforms": 0.1 * torch.randn(8, 48000), "lengths": torch.ones(8), "labels": torch.arange(8)[:, None]}
+
+    def infer():
+        brain.modules.eval()
+        return brain.embed(batch)
+
+    return {"step": lambda: brain.fit_batch(batch), "infer": infer}
