@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Tensor, tf } from '../engine/index.ts';
+import { isTensor, type Tensor, tf } from '../engine/index.ts';
 import { didYouMean, InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import type { Audio } from './audio/types.ts';
@@ -19,7 +19,7 @@ type PaddingFunction = (arrays: ShapedArray[], options: PaddingOptions) => Padde
 
 /** `value` as numbers with a shape, if it is a typed array, audio, a shaped array or a tensor. */
 function asShaped(value: unknown, convert: boolean): ShapedArray | undefined {
-  if (value instanceof tf.Tensor) return asShaped({ data: value.dataSync(), shape: value.shape }, true);
+  if (isTensor(value)) return asShaped({ data: value.dataSync(), shape: value.shape }, true);
   if (!convert || typeof value !== 'object' || value === null) return undefined;
   if (value instanceof Float32Array || value instanceof Int32Array) return { data: value, shape: [value.length] };
   if (value instanceof Float64Array) return asShaped(Float32Array.from(value), true);

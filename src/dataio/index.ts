@@ -24,6 +24,21 @@ export { AUDIO_EXTENSIONS, isFolder, listFiles, listFolders } from './folders.ts
 export { VOICE_PHONES } from './generate/phones.ts';
 export { generateImpulseResponse, generateNoise } from './generate/surroundings.ts';
 export { generateVoice, type Voice, type VoiceOptions } from './generate/voice.ts';
+export { readKaldiLab } from './helpers/kaldi.ts';
+export { getMd5, loadObject, saveMd5, saveObject } from './helpers/objects.ts';
+export {
+  appendEosToken,
+  convertIndexToLab,
+  lengthToMask,
+  mergeChar,
+  prependBosToken,
+  relativeTimeToAbsolute,
+  splitWord,
+  toDoubleArray,
+  toFloatTensor,
+  toLongTensor,
+} from './helpers/sequences.ts';
+export { IterativeCSVWriter, mergeCsvs, writeStdout, writeTxtFile } from './helpers/writers.ts';
 export { DataLoader, type EpochOptions, type Shard } from './loader.ts';
 export { checkManifest, type ManifestReport, validateManifest } from './manifest/check.ts';
 export { readManifest } from './manifest/read.ts';
@@ -32,3 +47,4 @@ export { writeManifest } from './manifest/write.ts';
 export { batchPadRight, type ShapedArray } from './padding.ts';
 export type { DynamicItem, ItemContext } from './pipeline.ts';
 export { readTable, writeTable } from './table.ts';
+export { unzip } from './unzip.ts';

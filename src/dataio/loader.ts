@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { z } from 'zod';
-import { currentSeed, Random, tf } from '../engine/index.ts';
+import { currentSeed, Random, release, type Tensor, tensorsIn } from '../engine/index.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { decodeInBackground } from './audio/threads.ts';
 import { type PaddedBatch, paddedBatch } from './batch.ts';
@@ -25,12 +25,6 @@ const WHOLE: Shard = { rank: 0, size: 1 };
 
 const isCollate = (value: unknown): boolean =>
   typeof value === 'function' || typeof (value as { collate?: unknown } | null)?.collate === 'function';
-
-function tensorsIn(value: unknown, depth = 3): tf.Tensor[] {
-  if (value instanceof tf.Tensor) return [value];
-  if (depth === 0 || typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return [];
-  return Object.values(value).flatMap((inner) => tensorsIn(inner, depth - 1));
-}
 
 /**
  * Batches of a dataset, in an order that depends only on the seed and the epoch. Audio is decoded ahead on other
@@ -93,7 +87,7 @@ export class DataLoader<Batch = PaddedBatch> {
 
     const ahead: Promise<unknown[]>[] = [];
     const endBackground = decodeInBackground(num_workers);
-    let tensors: tf.Tensor[] = [];
+    let tensors: Tensor[] = [];
     try {
       for (let batch = skip, next = skip; batch < total; batch++) {
         while (next < total && next <= batch + lookAhead) ahead.push(read(next++));
@@ -105,10 +99,10 @@ export class DataLoader<Batch = PaddedBatch> {
         const borrowed = new Set(tensorsIn(items));
         tensors = tensorsIn(collated).filter((tensor) => !borrowed.has(tensor));
         yield collated;
-        tf.dispose(tensors);
+        release(tensors);
       }
     } finally {
-      tf.dispose(tensors);
+      release(tensors);
       endBackground();
     }
   }
@@ -124,11 +118,6 @@ export class DataLoader<Batch = PaddedBatch> {
 
   private order(seed: number, epoch: number): Uint32Array {
     const order = new Uint32Array(this.dataset.length).map((_, index) => index);
-    const random = Random.from(seed, epoch, 'order');
-    for (let last = order.length - 1; this.options.shuffle && last > 0; last--) {
-      const other = random.int(0, last + 1);
-      [order[last], order[other]] = [order[other], order[last]];
-    }
-    return order;
+    return this.options.shuffle ? Random.from(seed, epoch, 'order').shuffle(order) : order;
   }
 }

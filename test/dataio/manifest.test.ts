@@ -97,7 +97,7 @@ describe('a JSON manifest', () => {
   it('has its faults reported by line', () => {
     assert.throws(
       () => read('{\n"a": {},\n"b": {"duration": "x"},\n"a": {}\n}', 'm.json'),
-      refused(/line 3: .*duration[^]*line 4: .*already on line 2/),
+      refused(/line 3: .*duration.*line 4: .*already on line 2/s),
     );
     assert.throws(() => read('{"a": {\n"x": 1,\n}}', 'm.json'), refused(/line 3: not valid JSON/));
     assert.throws(() => read('{"a": {}\n', 'm.json'), refused(/ends before its closing brace/));

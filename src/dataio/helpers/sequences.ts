@@ -1,0 +1,87 @@
+// Small conversions between labels, lengths and tensors.
+import { scope, type Tensor, tf } from '../../engine/index.ts';
+import { InputError } from '../../support/errors.ts';
+
+/** A number, or arrays of numbers nested to any depth. */
+export type Numbers = number | ArrayLike<number> | readonly Numbers[];
+
+/** The values in double precision, with their shape. Tensors have no such type, so these stay a typed array. */
+export function toDoubleArray(values: Numbers): { data: Float64Array; shape: number[] } {
+  const shape: number[] = [];
+  for (let level = values; typeof level === 'object'; level = level[0]) shape.push(level.length);
+  const flat: number[] = [];
+  const visit = (level: Numbers, axis: number): void => {
+    if (typeof level === 'number' && axis === shape.length) flat.push(level);
+    else if (typeof level === 'object' && level.length === shape[axis]) {
+      for (let i = 0; i < level.length; i++) visit(level[i], axis + 1);
+    } else throw new InputError(`Expected numbers in the shape [${shape.join(', ')}]. Pad rows of unequal length.`);
+  };
+  visit(values, 0);
+  return { data: Float64Array.from(flat), shape };
+}
+
+export function toFloatTensor(values: Numbers): Tensor {
+  const { data, shape } = toDoubleArray(values);
+  return tf.tensor(Float32Array.from(data), shape);
+}
+
+/** An integer tensor. Its type is int32, the widest there is; a larger value is an error. */
+export function toLongTensor(values: Numbers): Tensor {
+  const { data, shape } = toDoubleArray(values);
+  const tooLarge = data.find((value) => (value | 0) !== Math.trunc(value));
+  if (tooLarge !== undefined) throw new InputError(`${tooLarge} does not fit a tensor of 32-bit integers.`);
+  return tf.tensor(Int32Array.from(data), shape, 'int32');
+}
+
+/** `[batch, max_len]`, 1 before each absolute length and 0 from there on. By default it has the type of `length`. */
+export function lengthToMask(
+  length: Tensor,
+  { max_len, dtype = length.dtype }: { max_len?: number | null; dtype?: Tensor['dtype'] } = {},
+): Tensor {
+  return scope(() => {
+    const steps = max_len ?? Math.trunc(length.max().dataSync()[0]);
+    return tf.range(0, steps).less(length.cast('float32').expandDims(1)).cast(dtype);
+  });
+}
+
+/** The seconds that each item lasts. `rate` is the steps a second of `batch`: samples, or frames. */
+export function relativeTimeToAbsolute(batch: Tensor, relativeLengths: Tensor, rate: number): Tensor {
+  return scope(() => relativeLengths.mul(batch.shape[1]).round().div(rate));
+}
+
+/** `[batch, tokens]` with `bos_index` before each row. */
+export function prependBosToken(label: Tensor, { bos_index }: { bos_index: number }): Tensor {
+  return scope(() => tf.concat([tf.fill([label.shape[0], 1], bos_index, 'int32'), label.cast('int32')], 1));
+}
+
+/** `[batch, tokens]` one step longer, with `eos_index` at each row's absolute length. */
+export function appendEosToken(label: Tensor, length: Tensor, { eos_index }: { eos_index: number }): Tensor {
+  return scope(() => {
+    const longer = tf.concat([label.cast('int32'), tf.zeros([label.shape[0], 1], 'int32')], 1);
+    const isEnd = tf.range(0, longer.shape[1], 1, 'int32').equal(length.cast('int32').expandDims(1));
+    return tf.where(isEnd, tf.fill(longer.shape, eos_index, 'int32'), longer);
+  });
+}
+
+/** The labels of each sequence of indices. */
+export function convertIndexToLab<Label>(
+  batch: readonly Iterable<number>[],
+  labels: ReadonlyMap<number, Label> | Readonly<Record<number, Label>>,
+): Label[][] {
+  const labelOf = (index: number): Label => {
+    const label = labels instanceof Map ? labels.get(index) : (labels as Record<number, Label>)[index];
+    if (label === undefined) throw new InputError(`No label has the index ${index}.`);
+    return label;
+  };
+  return batch.map((sequence) => Array.from(sequence, labelOf));
+}
+
+/** The words of each sequence of characters, in which `space` stands between words. */
+export function mergeChar(sequences: readonly (readonly string[])[], { space = '_' } = {}): string[][] {
+  return sequences.map((characters) => characters.join('').split(space));
+}
+
+/** The characters of each sequence of words, with `space` between words. */
+export function splitWord(sequences: readonly (readonly string[])[], { space = '_' } = {}): string[][] {
+  return sequences.map((words) => [...words.join(space)]);
+}
