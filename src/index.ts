@@ -1,4 +1,5 @@
 // The public API. Each file under api/ lists the names of one topic.
+export * from './api/asr.ts';
 export * from './api/config.ts';
 export * from './api/data.ts';
 export * from './api/diarization.ts';

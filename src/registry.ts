@@ -1,4 +1,6 @@
 // The names that a YAML file can use. Each file under registry/ lists those of one topic.
+
+import { asr } from './registry/asr.ts';
 import { config } from './registry/config.ts';
 import { data } from './registry/data.ts';
 import { enhancement } from './registry/enhancement.ts';
@@ -19,6 +21,7 @@ export const registry: ComponentTable = {
   ...data,
   ...speaker,
   ...separation,
+  ...asr,
   ...enhancement,
   ...tacotron,
   ...synthesis,

@@ -117,10 +117,7 @@ function mixChunks(x: Tensor, w1: Tensor, w2: Tensor, { chunk_size, left_context
       ])
       .reshape([batch * heads * count, chunk_size, -1]);
   const own = tf.matMul(inChunks(w1), inChunks(x), true); // [batch * heads * chunks, hidden, features]
-  const seen = tf.matMul(
-    chunkVisibility(count, chunk_size, left_context_size),
-    own.reshape([batch * heads, count, -1]),
-  );
+  const seen = tf.matMul(chunkVisibility(count, 1, left_context_size), own.reshape([batch * heads, count, -1]));
   return tf
     .matMul(inChunks(w2), gelu(seen.reshape(own.shape)))
     .reshape([batch, heads, -1, features])

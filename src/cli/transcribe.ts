@@ -1,0 +1,35 @@
+import { defineCommand, parseCount } from './shared/command.ts';
+import { fileResults } from './shared/file-results.ts';
+
+export default defineCommand({
+  summary: 'Turn speech into text',
+  examples: [
+    'sbts transcribe results/asr/1234 talk.flac',
+    'sbts transcribe results/asr/1234 recordings/ --stream --beam-size 1',
+  ],
+  declare: (command) =>
+    command
+      .argument('<model>', 'a run folder of the asr recipe')
+      .argument('<audio...>', 'audio files, or folders of them')
+      .option('--beam-size <count>', "prefixes to keep; 1 decodes greedily (default: the run's beam_size)", parseCount)
+      .option('--stream', "decode chunk by chunk, as the run's `streaming` key says")
+      .option('--trust-code', "run the model folder's own code"),
+
+  async run(model: string, audio: string[], options: { beamSize?: number; stream?: boolean; trustCode?: boolean }) {
+    const { InputError } = await import('../support/errors.ts');
+    const { findInputs, mapFiles } = await import('../inference/files.ts');
+    const { Recognizer } = await import('../inference/recognizer.ts');
+    const inputs = findInputs(audio);
+    const recognizer = await Recognizer.load(model, { trust_code: options.trustCode });
+    const chunks = options.stream ? recognizer.parts.streaming : undefined;
+    if (options.stream && !chunks) {
+      throw new InputError(
+        `${model} was not trained for streams. Leave out --stream, or train with a chunkwise_prob above 0.`,
+      );
+    }
+    const results = await mapFiles(inputs, 'Transcribing', async (file) => ({
+      text: await recognizer.transcribe(file, { beam_size: options.beamSize, chunks }),
+    }));
+    return fileResults(results, ({ file, text }) => (inputs.length > 1 ? `${file}\t${text}` : text));
+  },
+});
