@@ -44,16 +44,20 @@ async function setup(): Promise<Steps> {
     modules,
     opt_class: (params) => new Adam({ params, lr: 1e-3, weight_decay: 2e-6 }),
   });
-  // No epochs: this only makes the optimizer.
-  await brain.fit(0, []);
   const batch = {
     id: [...'abcdefgh'],
     waveforms: tf.randomNormal([8, 48000], 0, 0.1),
     lengths: tf.ones([8]),
     labels: tf.range(0, 8, 1, 'int32').expandDims(1),
   };
+  const oneBatch = {
+    count: (): number => 1,
+    async *batches(): AsyncGenerator<Batch> {
+      yield batch;
+    },
+  };
   return {
-    step: () => brain.fitBatch(batch),
+    step: () => brain.fit(1, oneBatch),
     infer(): unknown {
       modules.encoder.eval();
       return brain.embed(batch).dataSync();
