@@ -1,0 +1,187 @@
+# Zero-shot multi-speaker Tacotron 2 on LibriTTS, at the size that SpeechBrain publishes.
+seed: 1234
+data_folder: !PLACEHOLDER # holds train-clean-100, dev-clean and test-clean
+output_folder: !ref results/mstacotron2/<seed>
+save_folder: !ref <output_folder>/save
+
+# Data
+skip_prep: false
+splits: [train, valid, test]
+train_split: [train-clean-100]
+valid_split: [dev-clean]
+test_split: [test-clean]
+train_json: !ref <save_folder>/train.json
+valid_json: !ref <save_folder>/valid.json
+test_json: !ref <save_folder>/test.json
+min_duration: 0.1 # seconds; SpeechBrain drops clips under 1
+avoid_if_longer_than: 10.0
+max_valid_items: 500
+text_cleaners: [english_cleaners]
+sorting: ascending # or buckets: shuffled each epoch, with like lengths in a batch
+mel_cache_mb: 0 # memory for keeping spectrograms between epochs
+
+# Spectrograms. Lengths are in samples, and a vocoder must have the same settings.
+sample_rate: 16000
+n_fft: 1024
+win_length: 1024
+hop_length: 256
+n_mel_channels: 80
+mel_fmin: 0
+mel_fmax: !ref <sample_rate> / 2
+power: 1
+mel_normalized: false
+norm: slaney
+mel_scale: slaney
+dynamic_range_compression: true
+
+# Voices. The encoder is a speaker model: a VoxCeleb run, a SpeechBrain folder or a Hugging Face name.
+# null derives a simple one from the training clips.
+spk_emb_encoder: speechbrain/spkrec-ecapa-voxceleb
+spk_emb_size: 192
+custom_mel_spec_encoder: false # true for an encoder that takes the spectrogram above
+train_speaker_embeddings_pickle: !ref <save_folder>/train_speaker_embeddings.safetensors
+valid_speaker_embeddings_pickle: !ref <save_folder>/valid_speaker_embeddings.safetensors
+test_speaker_embeddings_pickle: !ref <save_folder>/test_speaker_embeddings.safetensors
+
+# Training
+number_of_epochs: 700
+batch_size: 32
+num_workers: 4
+learning_rate: 1e-3
+n_warmup_steps: 4000
+weight_decay: 6e-6
+max_grad_norm: 1.0
+keep_checkpoint_interval: 50 # every so many epochs, a checkpoint that is never pruned
+gate_loss_weight: 1.0
+guided_attention_sigma: 0.2
+guided_attention_weight: 25.0
+guided_attention_weight_half_life: 25 # epochs
+guided_attention_hard_stop: 50
+
+# Stepwise monotonic attention tunes the same weights in a second phase. Either key starts it.
+sma_tunable: false # from the next step on; for a resume
+sma_start_epoch: null
+sma_sigmoid_input: margins # or energies, or weights; see the README
+sma_noise_std: 2.0
+sma_inference: hard # or soft
+
+# Monitoring
+decoded_items: 64 # utterances that each validation also speaks freely, to count faults
+progress_samples: true
+progress_samples_interval: 10 # epochs
+progress_batch_sample_size: 3
+progress_sample_path: !ref <output_folder>/samples
+log_audio_samples: true
+vocoder: null # a DiffWave run; null is Griffin-Lim
+
+# Model
+n_frames_per_step: 1
+max_decoder_steps: 1500
+gate_threshold: 0.5
+mask_inner_padding: false
+encoder_embedding_dim: 1024
+encoder_n_convolutions: 6
+prenet_dim: 512
+attention_rnn_dim: 2048
+attention_dim: 256
+attention_location_kernel_size: 31
+decoder_rnn_dim: 2048
+postnet_embedding_dim: 1024
+postnet_n_convolutions: 10
+p_encoder_dropout: 0.5
+p_postnet_dropout: 0.5
+
+model: !new:sbts.MSTacotron2
+  spk_emb_size: !ref <spk_emb_size>
+  n_mel_channels: !ref <n_mel_channels>
+  n_frames_per_step: !ref <n_frames_per_step>
+  max_decoder_steps: !ref <max_decoder_steps>
+  gate_threshold: !ref <gate_threshold>
+  mask_inner_padding: !ref <mask_inner_padding>
+  symbols_embedding_dim: !ref <encoder_embedding_dim>
+  encoder_embedding_dim: !ref <encoder_embedding_dim>
+  encoder_n_convolutions: !ref <encoder_n_convolutions>
+  prenet_dim: !ref <prenet_dim>
+  attention_rnn_dim: !ref <attention_rnn_dim>
+  attention_dim: !ref <attention_dim>
+  attention_location_kernel_size: !ref <attention_location_kernel_size>
+  decoder_rnn_dim: !ref <decoder_rnn_dim>
+  postnet_embedding_dim: !ref <postnet_embedding_dim>
+  postnet_n_convolutions: !ref <postnet_n_convolutions>
+  p_encoder_dropout: !ref <p_encoder_dropout>
+  p_postnet_dropout: !ref <p_postnet_dropout>
+  sma_sigmoid_input: !ref <sma_sigmoid_input>
+  sma_noise_std: !ref <sma_noise_std>
+  sma_inference: !ref <sma_inference>
+
+modules:
+  model: !ref <model>
+
+mel_spectogram: !name:sbts.melSpectrogram
+  sample_rate: !ref <sample_rate>
+  n_fft: !ref <n_fft>
+  win_length: !ref <win_length>
+  hop_length: !ref <hop_length>
+  n_mels: !ref <n_mel_channels>
+  f_min: !ref <mel_fmin>
+  f_max: !ref <mel_fmax>
+  power: !ref <power>
+  normalized: !ref <mel_normalized>
+  norm: !ref <norm>
+  mel_scale: !ref <mel_scale>
+  compression: !ref <dynamic_range_compression>
+
+criterion: !new:sbts.MSTacotron2Loss
+  gate_loss_weight: !ref <gate_loss_weight>
+  guided_attention_sigma: !ref <guided_attention_sigma>
+  guided_attention_weight: !ref <guided_attention_weight>
+  guided_attention_hard_stop: !ref <guided_attention_hard_stop>
+  guided_attention_scheduler: !new:sbts.StepScheduler
+    initial_value: !ref <guided_attention_weight>
+    half_life: !ref <guided_attention_weight_half_life>
+
+train_dataloader_opts:
+  batch_size: !ref <batch_size>
+  num_workers: !ref <num_workers>
+  collate_fn: !new:sbts.TextMelCollate
+    speaker_embeddings_pickle: !ref <train_speaker_embeddings_pickle>
+    n_frames_per_step: !ref <n_frames_per_step>
+
+valid_dataloader_opts:
+  batch_size: !ref <batch_size>
+  num_workers: !ref <num_workers>
+  collate_fn: !new:sbts.TextMelCollate
+    speaker_embeddings_pickle: !ref <valid_speaker_embeddings_pickle>
+    n_frames_per_step: !ref <n_frames_per_step>
+
+test_dataloader_opts:
+  batch_size: !ref <batch_size>
+  num_workers: !ref <num_workers>
+  collate_fn: !new:sbts.TextMelCollate
+    speaker_embeddings_pickle: !ref <test_speaker_embeddings_pickle>
+    n_frames_per_step: !ref <n_frames_per_step>
+
+opt_class: !name:torch.optim.Adam
+  lr: !ref <learning_rate>
+  weight_decay: !ref <weight_decay>
+
+lr_annealing: !new:sbts.NoamScheduler
+  lr_initial: !ref <learning_rate>
+  n_warmup_steps: !ref <n_warmup_steps>
+
+epoch_counter: !new:sbts.EpochCounter
+  limit: !ref <number_of_epochs>
+
+train_logger: !new:sbts.FileTrainLogger
+  save_file: !ref <output_folder>/train_log.txt
+
+progress_sample_logger: !new:sbts.ProgressSampleLogger
+  output_path: !ref <progress_sample_path>
+  batch_sample_size: !ref <progress_batch_sample_size>
+
+checkpointer: !new:sbts.Checkpointer
+  checkpoints_dir: !ref <save_folder>
+  recoverables:
+    model: !ref <model>
+    counter: !ref <epoch_counter>
+    scheduler: !ref <lr_annealing>

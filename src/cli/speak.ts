@@ -1,0 +1,35 @@
+import { defineCommand } from './shared/command.ts';
+
+interface SpeakFlags {
+  out: string;
+  speaker?: string;
+  vocoder?: string;
+  trustCode?: boolean;
+}
+
+export default defineCommand({
+  summary: 'Speak text with a trained MSTacotron2 or FastSpeech2',
+  examples: [
+    'sbts speak results/mstacotron2/1234 "Hello there." --speaker ref.wav --out hello.wav',
+    'sbts speak results/fastspeech2/1234 "Hello there." --vocoder results/diffwave/1234 --out hello.wav',
+  ],
+  declare: (command) =>
+    command
+      .argument('<model>', 'a run folder, a SpeechBrain model folder or a Hugging Face name')
+      .argument('<text>', 'what to say; phonemes go in braces: {HH AH0 L OW1}')
+      .requiredOption('--out <file>', 'the WAV file to write')
+      .option('--speaker <audio>', 'a recording of the voice to speak in, for a multi-speaker model')
+      .option('--vocoder <model>', 'a DiffWave model with the same mel settings (default: Griffin-Lim)')
+      .option('--trust-code', "run the model folder's own code"),
+  async run(model: string, text: string, { out, speaker, vocoder, trustCode }: SpeakFlags) {
+    const { writeAudio } = await import('../dataio/index.ts');
+    const { protectInputs } = await import('../inference/files.ts');
+    const { Synthesizer } = await import('../inference/synthesizer.ts');
+    protectInputs(speaker === undefined ? [] : [speaker], [out]);
+    const synthesizer = await Synthesizer.load(model, { vocoder, trust_code: trustCode });
+    const audio = await synthesizer.speak(text, { speaker });
+    writeAudio(out, audio);
+    const seconds = audio.samples.length / audio.sampleRate;
+    return { json: { file: out, seconds, sample_rate: audio.sampleRate }, text: `${out} (${seconds.toFixed(2)} s)` };
+  },
+});
