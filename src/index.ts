@@ -5,6 +5,7 @@ export * from './api/data.ts';
 export * from './api/diarization.ts';
 export * from './api/enhancement.ts';
 export * from './api/layers.ts';
+export * from './api/more-layers.ts';
 export * from './api/scoring.ts';
 export * from './api/separation.ts';
 export * from './api/speaker.ts';

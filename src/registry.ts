@@ -5,6 +5,7 @@ import { config } from './registry/config.ts';
 import { data } from './registry/data.ts';
 import { enhancement } from './registry/enhancement.ts';
 import { layers } from './registry/layers.ts';
+import { moreLayers } from './registry/more-layers.ts';
 import { scoring } from './registry/scoring.ts';
 import { separation } from './registry/separation.ts';
 import { speaker } from './registry/speaker.ts';
@@ -17,6 +18,7 @@ import type { ComponentTable } from './support/component.ts';
 export const registry: ComponentTable = {
   ...config,
   ...layers,
+  ...moreLayers,
   ...training,
   ...data,
   ...speaker,

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { conv1d, frame, type Parameter, type Tensor, tf } from '../engine/index.ts';
+import { conv1d, frame, needsGrad, type Parameter, type Tensor, tf } from '../engine/index.ts';
 import { InputError } from '../support/errors.ts';
 import { OptionError, type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { TorchLinear } from './linear.ts';
@@ -9,6 +9,7 @@ import { size } from './sizes.ts';
 
 const poolType = z.enum(['avg', 'max']);
 const amount = z.int().nonnegative();
+const LARGEST_FLOAT = 3.4e38;
 
 /** Runs `pool` on `x` seen as [before, axis, after], and gives the other axes back. */
 function alongAxis(x: Tensor, givenAxis: number, pool: (flat: Tensor) => Tensor): Tensor {
@@ -48,10 +49,15 @@ function poolWindows(x: Tensor, { pool_type, kernel_size, stride, padding, dilat
       [padding, padding + beyond],
       [0, 0],
     ],
-    pool_type === 'max' ? -Infinity : 0,
+    pool_type === 'max' ? -LARGEST_FLOAT : 0,
   );
   const windows = frame(filled, kernel_size, stride, spacing); // [before, count, kernel_size, after]
-  if (pool_type === 'max') return windows.max(2);
+  if (pool_type === 'max') {
+    if (!needsGrad(x)) return windows.max(2);
+    // Of equal values the first takes the whole gradient, as in PyTorch; `max` would share it out.
+    const places = tf.range(0, kernel_size, 1, 'int32').expandDims(1);
+    return windows.mul(windows.argMax(2).expandDims(2).equal(places).cast('float32')).sum(2);
+  }
   const sizes = Array.from({ length: count }, (_, index) => Math.min(kernel_size, padded - index * stride));
   return windows.sum(2).div(tf.tensor(sizes, [count, 1]));
 }

@@ -5,6 +5,7 @@ import { deserialize, serialize } from 'node:v8';
 import { InputError, messageOf } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { reading } from '../../support/text.ts';
+import { PickleError, readPickle } from '../torch/pickle.ts';
 
 /** What a saved object starts with. The number is the format's version. */
 const SIGNATURE = Buffer.from('sbts-object 1\n');
@@ -20,9 +21,23 @@ export function saveObject(value: unknown, file: string): void {
   writeFileAtomic(file, [SIGNATURE, bytes]);
 }
 
-/** Loads what `saveObject` wrote. It runs no code from the file. */
+/** A Python pickle of plain values. Dictionaries become maps; tuples and sets, arrays. */
+function unpickle(bytes: Buffer, file: string): unknown {
+  const refuse = (what: unknown): never => {
+    throw new PickleError(`it holds a Python object, ${what}`);
+  };
+  try {
+    return readPickle(bytes, 0, { call: refuse, persistent: refuse }).value;
+  } catch (error) {
+    if (!(error instanceof PickleError)) throw error;
+    throw new InputError(`Cannot read ${file} (${error.message || 'it is cut off'}). Save it from Python as JSON.`);
+  }
+}
+
+/** Loads what `saveObject` wrote, or a Python pickle of plain values. It runs no code from the file. */
 export function loadObject(file: string): unknown {
   const bytes = reading(file, () => readFileSync(file));
+  if (bytes[0] === 0x80) return unpickle(bytes, file);
   if (!bytes.subarray(0, SIGNATURE.length).equals(SIGNATURE)) {
     throw new InputError(`${file} was not written by this version's saveObject. Save it again.`);
   }
