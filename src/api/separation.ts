@@ -1,5 +1,8 @@
+export { type SeparateOptions, Separator } from '../inference/separator.ts';
+export type { Recording } from '../inference/sliding-windows.ts';
 export { ConvTasNetMaskNet } from '../lobes/models/conv-tasnet.ts';
 export { DualPathModel, SBTransformerBlock } from '../lobes/models/dual-path.ts';
+export { StftDecoder, StftEncoder } from '../lobes/models/stft-filterbank.ts';
 export {
   type SeparatorModules,
   separateSources,

@@ -1,5 +1,6 @@
 import { ConvTasNetMaskNet } from '../lobes/models/conv-tasnet.ts';
 import { DualPathModel, SBTransformerBlock } from '../lobes/models/dual-path.ts';
+import { StftDecoder, StftEncoder } from '../lobes/models/stft-filterbank.ts';
 import { TasNetDecoder, TasNetEncoder } from '../lobes/models/tasnet.ts';
 import { TransformerEncoder, TransformerEncoderLayer } from '../lobes/models/transformer.ts';
 import { MultiheadAttention, PositionalwiseFeedForward } from '../nnet/attention.ts';
@@ -37,6 +38,8 @@ export const separation: ComponentTable = {
   'speechbrain.lobes.models.conv_tasnet.MaskNet': ConvTasNetMaskNet,
   'sbts.TasNetEncoder': TasNetEncoder,
   'sbts.TasNetDecoder': TasNetDecoder,
+  'sbts.StftEncoder': StftEncoder,
+  'sbts.StftDecoder': StftDecoder,
   'sbts.DualPathModel': DualPathModel,
   'sbts.ConvTasNetMaskNet': ConvTasNetMaskNet,
 

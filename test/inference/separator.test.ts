@@ -7,7 +7,7 @@ import { readAudio, writeAudio } from '../../src/dataio/index.ts';
 import { Random, tf } from '../../src/engine/index.ts';
 import { Separator } from '../../src/inference/separator.ts';
 import { ConvTasNetMaskNet } from '../../src/lobes/models/conv-tasnet.ts';
-import { TasNetDecoder, TasNetEncoder } from '../../src/lobes/models/tasnet.ts';
+import { StftDecoder, StftEncoder } from '../../src/lobes/models/stft-filterbank.ts';
 import { siSnr } from '../../src/metrics/si-snr.ts';
 import { assertClose } from '../helpers/parity.ts';
 import { needsShared, shared } from '../helpers/shared.ts';
@@ -17,9 +17,7 @@ const scratch = mkdtempSync(join(tmpdir(), 'sbts-separator-'));
 after(() => rmSync(scratch, { recursive: true }));
 
 function separator(masknet) {
-  const filters = { kernel_size: 64, filter_init: 'fourier' };
-  const encoder = new TasNetEncoder({ ...filters, out_channels: 128 });
-  const decoder = new TasNetDecoder({ ...filters, in_channels: 128, out_channels: 1, stride: 32, bias: false });
+  const [encoder, decoder] = [StftEncoder, StftDecoder].map((Part) => new Part({ kernel_size: 256 }));
   return new Separator({ encoder, masknet, decoder }, { sample_rate: sampleRate, num_spks: 2 });
 }
 
@@ -49,7 +47,7 @@ test('five minutes run in bounded windows, keep their length, and keep each voic
   const high = voice(3100, length, (t) => t % 100 < 20 || t % 100 > 65);
   const windows = [];
   const sources = await bandSplitter(windows).separate(mixtureOf(low, high));
-  assert.ok(Math.max(...windows) <= (16 * sampleRate) / 32);
+  assert.ok(Math.max(...windows) <= (16 * sampleRate) / 128 + 2);
   assert.deepEqual(
     sources.map(({ samples }) => samples.length),
     [length, length],
@@ -60,7 +58,7 @@ test('five minutes run in bounded windows, keep their length, and keep each voic
 test('sources 10,000 times too loud come out at their level in the mixture, and never clip', async () => {
   const [low, high] = [voice(310, 8000), voice(3100, 8000)];
   const sources = await bandSplitter().separate(mixtureOf(low, high));
-  const middle = (samples) => samples.subarray(100, 7900);
+  const middle = (samples) => samples.subarray(300, 7700);
   for (const truth of [low, high]) {
     const { samples } = sources.find((source) => siSnr(truth, source.samples) > 10);
     assertClose(middle(samples), middle(truth), 'source', { tolerance: 0.02 });

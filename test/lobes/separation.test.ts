@@ -3,6 +3,7 @@ import { describe, test } from 'node:test';
 import { backward, Parameter, tf, withGrad } from '../../src/engine/index.ts';
 import { ConvTasNetMaskNet } from '../../src/lobes/models/conv-tasnet.ts';
 import { DualPathModel, SBTransformerBlock } from '../../src/lobes/models/dual-path.ts';
+import { StftDecoder, StftEncoder } from '../../src/lobes/models/stft-filterbank.ts';
 import { separateSources, TasNetDecoder, TasNetEncoder } from '../../src/lobes/models/tasnet.ts';
 import { TransformerEncoder } from '../../src/lobes/models/transformer.ts';
 import { bssEval } from '../../src/metrics/sdr.ts';
@@ -87,13 +88,13 @@ describe('parity with SpeechBrain', () => {
   });
 });
 
-test('Fourier filters start as a transform and its inverse', () => {
-  const shared = { kernel_size: 16, filter_init: 'fourier' };
-  const encoder = new TasNetEncoder({ ...shared, out_channels: 32 });
-  const decoder = new TasNetDecoder({ ...shared, in_channels: 32, out_channels: 1, stride: 8, bias: false });
-  const signal = tf.randomNormal([1, 80]);
-  const inner = (x) => x.dataSync().slice(8, 72);
-  assertClose(inner(decoder.forward(encoder.forward(signal))), inner(signal));
+test('the STFT filterbank under masks of one gives back every sample', () => {
+  const [encoder, decoder] = [StftEncoder, StftDecoder].map((Part) => new Part({ kernel_size: 16 }));
+  const masknet = { forward: (powers) => tf.ones([1, ...powers.shape]) };
+  for (const time of [1, 80, 87]) {
+    const signal = tf.randomNormal([2, time]);
+    assertClose(separateSources({ encoder, masknet, decoder }, signal), signal.expandDims(2));
+  }
 });
 
 test('input beyond the table of positions is refused with both lengths', () => {

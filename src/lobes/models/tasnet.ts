@@ -4,23 +4,7 @@ import { conv1d, convTranspose1d, padTime, type Tensor } from '../../engine/inde
 import { init, type Layer, Module } from '../../nnet/module.ts';
 import { size } from '../../nnet/sizes.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
-
-/** `fourier` starts the encoder and the decoder as an STFT and its inverse, which shortens training on little compute. */
-const filterInit = z.enum(['random', 'fourier']).default('random');
-
-/**
- * Windowed sinusoids `[filters, 1, taps]`, four phases of each frequency, so that both signs pass the ReLU.
- * At a hop of half the window they are a tight frame, given at least twice as many filters as taps.
- */
-function fourierFilters(filters: number, taps: number): Float32Array {
-  const frequencies = Math.ceil(filters / 4);
-  return Float32Array.from({ length: filters * taps }, (_, index) => {
-    const [filter, tap] = [Math.floor(index / taps), index % taps];
-    const frequency = (Math.PI * (Math.floor(filter / 4) + 0.5)) / frequencies;
-    const window = Math.sin((Math.PI * (tap + 0.5)) / taps);
-    return (window * Math.cos(frequency * tap + (filter * Math.PI) / 2)) / Math.sqrt(frequencies);
-  });
-}
+import type { StftDecoder, StftEncoder } from './stft-filterbank.ts';
 
 /** Turns a waveform into non-negative frames that overlap by half. */
 export class TasNetEncoder extends Module {
@@ -28,7 +12,6 @@ export class TasNetEncoder extends Module {
     kernel_size: z.int().min(2).default(2),
     out_channels: size.default(64),
     in_channels: size.default(1),
-    filter_init: filterInit,
   });
   readonly options: Options<typeof TasNetEncoder>;
   readonly stride: number;
@@ -37,14 +20,12 @@ export class TasNetEncoder extends Module {
   constructor(options: OptionsIn<typeof TasNetEncoder>) {
     super();
     this.options = parseOptions(TasNetEncoder, options);
-    const { kernel_size, out_channels, in_channels, filter_init } = this.options;
+    const { kernel_size, out_channels, in_channels } = this.options;
     this.stride = Math.floor(kernel_size / 2);
     this.weight = this.param(
       'conv1d.weight',
       [out_channels, in_channels, kernel_size],
-      filter_init === 'fourier'
-        ? () => fourierFilters(out_channels * in_channels, kernel_size)
-        : init.uniform((in_channels * kernel_size) ** -0.5),
+      init.uniform((in_channels * kernel_size) ** -0.5),
     );
   }
 
@@ -63,7 +44,6 @@ export class TasNetDecoder extends Module {
     kernel_size: size,
     stride: size.default(1),
     bias: z.boolean().default(true),
-    filter_init: filterInit,
   });
   readonly options: Options<typeof TasNetDecoder>;
   private readonly weight: Tensor;
@@ -72,13 +52,9 @@ export class TasNetDecoder extends Module {
   constructor(options: OptionsIn<typeof TasNetDecoder>) {
     super();
     this.options = parseOptions(TasNetDecoder, options);
-    const { in_channels, out_channels, kernel_size, bias, filter_init } = this.options;
+    const { in_channels, out_channels, kernel_size, bias } = this.options;
     const uniform = init.uniform((out_channels * kernel_size) ** -0.5);
-    this.weight = this.param(
-      'weight',
-      [in_channels, out_channels, kernel_size],
-      filter_init === 'fourier' ? () => fourierFilters(in_channels * out_channels, kernel_size) : uniform,
-    );
+    this.weight = this.param('weight', [in_channels, out_channels, kernel_size], uniform);
     if (bias) this.bias = this.param('bias', [out_channels], uniform);
   }
 
@@ -90,10 +66,10 @@ export class TasNetDecoder extends Module {
 
 /** The three parts of a masking separator, under the names that `modules` gives them in YAML. */
 export interface SeparatorModules {
-  encoder: TasNetEncoder;
+  encoder: TasNetEncoder | StftEncoder;
   /** Maps `[batch, frames, filters]` to `[speakers, batch, frames, filters]`. */
   masknet: Layer & { minFrames?: number };
-  decoder: TasNetDecoder;
+  decoder: TasNetDecoder | StftDecoder;
 }
 
 /** The fewest samples that `separateSources` accepts. */
@@ -105,8 +81,10 @@ export function shortestMixture({ encoder, masknet }: SeparatorModules): number 
 export function separateSources({ encoder, masknet, decoder }: SeparatorModules, mixtures: Tensor): Tensor {
   const [batch, time] = mixtures.shape;
   const encoded = encoder.forward(mixtures); // [batch, frames, filters]
-  const masked = masknet.forward(encoded).mul(encoded);
-  const [speakers, , frames, filters] = masked.shape;
+  const masks = masknet.forward('maskInput' in encoder ? encoder.maskInput(encoded) : encoded);
+  const [[speakers, , frames, width], [, , filters]] = [masks.shape, encoded.shape];
+  // An STFT's real and imaginary parts share one mask.
+  const masked = masks.expandDims(3).mul(encoded.reshape([batch, frames, filters / width, width]));
   const decoded = decoder.forward(masked.reshape([speakers * batch, frames, filters]));
   // The samples after the last whole frame come out as zeros.
   return padTime(decoded, [0, encoder.stride], 'constant')
