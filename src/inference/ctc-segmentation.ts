@@ -1,7 +1,6 @@
 import { parse } from 'node:path';
 import { z } from 'zod';
-import { readAudio } from '../dataio/audio/read.ts';
-import { resample } from '../dataio/audio/resample.ts';
+import { audioInfo, streamAudio } from '../dataio/audio/read.ts';
 import type { Audio } from '../dataio/audio/types.ts';
 import {
   type PreparedText,
@@ -16,13 +15,14 @@ import { log } from '../support/log.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 
 /** What segmentation needs of a recogniser. `Recognizer` is one. */
-export interface CtcModel {
+export interface CtcRecognizer {
   sampleRate: number;
   /** The text of each class. */
   tokens: readonly string[];
   blank: number;
   encode(text: string): number[];
-  logProbabilities(audio: Audio): LogPosteriors | Promise<LogPosteriors>;
+  /** Of a file, or of samples at any rate. */
+  logProbabilities(speech: string | Audio): LogPosteriors | Promise<LogPosteriors>;
 }
 
 /** What the search finds. */
@@ -77,11 +77,18 @@ export class CTCSegmentationTask {
   }
 }
 
+async function isSilent(speech: string | Audio): Promise<boolean> {
+  for await (const { samples } of typeof speech === 'string' ? streamAudio(speech, { quiet: true }) : [speech]) {
+    if (samples.some((sample) => sample !== 0)) return false;
+  }
+  return true;
+}
+
 /** Finds where each utterance of a text is spoken in a recording (Kürzinger et al., 2020). */
 export class CTCSegmentation {
   static readonly schema = z.strictObject({
-    asr_model: z.custom<CtcModel>(
-      (model) => typeof (model as CtcModel | undefined)?.logProbabilities === 'function',
+    asr_model: z.custom<CtcRecognizer>(
+      (model) => typeof (model as CtcRecognizer | undefined)?.logProbabilities === 'function',
       'expected a recogniser with a CTC output',
     ),
     kaldi_style_text: z.boolean().default(true),
@@ -112,20 +119,23 @@ export class CTCSegmentation {
 
   /** Aligns `text`, one utterance a line, to a file or to samples. */
   async align(speech: string | Audio, text: string | string[], name?: string): Promise<CTCSegmentationTask> {
-    const { sampleRate } = this.options.asr_model;
-    const audio = typeof speech === 'string' ? await readAudio(speech, { sampleRate }) : resample(speech, sampleRate);
-    const recording = name ?? (typeof speech === 'string' ? parse(speech).name : undefined);
-    if (audio.samples.every((sample) => sample === 0)) {
-      throw new InputError(
-        `${typeof speech === 'string' ? speech : 'The audio'} is silent, so no text can be aligned to it.`,
-      );
-    }
-    const input = await this.prepareSegmentationTask(text, await this.getLpz(audio), recording, audio.samples.length);
+    const file = typeof speech === 'string' ? speech : undefined;
+    if (await isSilent(speech))
+      throw new InputError(`${file ?? 'The audio'} is silent, so no text can be aligned to it.`);
+    const seconds =
+      typeof speech === 'string' ? (await audioInfo(speech)).duration : speech.samples.length / speech.sampleRate;
+    const samples = seconds * this.options.asr_model.sampleRate;
+    const input = await this.prepareSegmentationTask(
+      text,
+      await this.getLpz(speech),
+      name ?? (file && parse(file).name),
+      samples,
+    );
     return new CTCSegmentationTask(input, CTCSegmentation.getSegments(input));
   }
 
   /** The model's CTC log posteriors. */
-  async getLpz(speech: Audio): Promise<LogPosteriors> {
+  async getLpz(speech: string | Audio): Promise<LogPosteriors> {
     return this.options.asr_model.logProbabilities(speech);
   }
 

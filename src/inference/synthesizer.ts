@@ -6,6 +6,8 @@ import { griffinLim } from '../nnet/features/griffin-lim.ts';
 import type { MelOptions } from '../nnet/features/mel-spectrogram.ts';
 import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
+import { loadDiffWave } from './diffwave.ts';
+import { loadFastSpeech2 } from './fastspeech2.ts';
 import { type LoadedModel, loadModel } from './loader.ts';
 import { loadMSTacotron2 } from './mstacotron2.ts';
 import { type AcousticModel, checkSameMel, type Vocoder } from './speech.ts';
@@ -18,11 +20,7 @@ export interface SpeakOptions {
 }
 
 async function loadAcousticModel(model: LoadedModel, trust_code?: boolean): Promise<AcousticModel> {
-  return loadMSTacotron2(model, trust_code);
-}
-
-async function loadVocoder(model: LoadedModel): Promise<Vocoder> {
-  throw new InputError(`${model.folder} holds no vocoder that sbts knows.`);
+  return /FastSpeech2/.test(model.target('model') ?? '') ? loadFastSpeech2(model) : loadMSTacotron2(model, trust_code);
 }
 
 /** Griffin-Lim, or the trained vocoder at `source`, which must have been trained on spectrograms like `mel`. */
@@ -32,7 +30,7 @@ export async function vocoderFor(mel: MelOptions, source?: string, trust_code?: 
   if (/^speechbrain\/.*hifigan/i.test(source) && !existsSync(source)) {
     throw new InputError(`${source} is a HiFi-GAN, which sbts lacks. Its vocoders are DiffWave and Griffin-Lim.`);
   }
-  const vocoder = await loadVocoder(await loadModel(source, { task: 'vocoder', trust_code }));
+  const vocoder = await loadDiffWave(await loadModel(source, { task: 'vocoder', trust_code }));
   checkSameMel(mel, vocoder.mel, source);
   return vocoder;
 }

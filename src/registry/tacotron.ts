@@ -22,6 +22,7 @@ export const tacotron: ComponentTable = {
   'speechbrain.utils.train_logger.ProgressSampleLogger': ProgressSampleLogger,
   'sbts.MSTacotron2': MSTacotron2,
   'sbts.MSTacotron2Loss': MSTacotron2Loss,
+  'sbts.TextMelCollate': TextMelCollate,
   'sbts.melSpectrogram': melSpectrogram,
   'sbts.StepwiseMonotonicMultiheadAttention': StepwiseMonotonicMultiheadAttention,
 };

@@ -67,7 +67,7 @@ function sequenceLoss(
 
 /** Each item's CTC loss [batch], from `logProbabilities` [batch, time, classes], its labels and its number of frames. */
 export function ctcLosses(logProbabilities: Tensor, labels: number[][], frames: number[], blank: number): Tensor {
-  const [, time, classes] = logProbabilities.shape as number[];
+  const [, time, classes] = logProbabilities.shape;
   return differentiable([logProbabilities], (save, [wanted]) => {
     const scores = logProbabilities.dataSync() as Float32Array;
     const gradient = wanted ? new Float32Array(scores.length) : undefined;
@@ -95,10 +95,10 @@ export function ctcLoss(
   options: z.input<typeof schema>,
 ): Tensor {
   const { blank_index, reduction } = parseOptions({ name: 'ctc_loss', schema }, options);
-  const [batch, time, classes] = logProbabilities.shape as number[];
+  const [batch, time, classes] = logProbabilities.shape;
   const absolute = (lengths: Tensor, size: number): number[] =>
     Array.from(lengths.dataSync(), (length) => Math.min(size, Math.round(length * size)));
-  const sizes = absolute(targetLengths, targets.shape[1] as number);
+  const sizes = absolute(targetLengths, targets.shape[1]);
   const labels = (targets.arraySync() as number[][]).map((row, item) => row.slice(0, sizes[item]));
   const stray = [blank_index, ...labels.flat()].find((label) => label < 0 || label >= classes);
   if (stray !== undefined)

@@ -1,0 +1,56 @@
+import { Option } from 'commander';
+import type { TranscriptFormat } from '../dataio/transcripts.ts';
+import { defineCommand, parseCount } from './shared/command.ts';
+
+interface Options {
+  format?: TranscriptFormat;
+  name?: string;
+  gratisBlank?: boolean;
+  window?: number;
+  scoringLength?: number;
+  bare?: boolean;
+  trustCode?: boolean;
+}
+
+export default defineCommand({
+  summary: 'Find where each line of a text is spoken in a recording',
+  examples: [
+    'sbts align results/asr/1234 chapter.flac chapter.txt',
+    'sbts align results/asr/1234 talk.wav text --bare > segments',
+  ],
+  declare: (command) =>
+    command
+      .argument('<model>', 'a run folder of the asr recipe')
+      .argument('<audio>', 'the recording')
+      .argument('<text>', 'a file of utterances in spoken order: plain lines, Kaldi text or TSV (id, text)')
+      .addOption(
+        new Option('--format <format>', 'the form of the text, where it cannot be told').choices([
+          'kaldi',
+          'tsv',
+          'plain',
+        ]),
+      )
+      .option('--name <name>', "the recording's name in the segments (default: the audio file's)")
+      .option('--gratis-blank', 'skip speech that the text lacks, at no cost')
+      .option('--window <frames>', 'frames searched for each token at first (default: 8000)', parseCount)
+      .option('--scoring-length <frames>', 'frames averaged for the confidence score (default: 30)', parseCount)
+      .option('--bare', "print only Kaldi's four columns, without the score and the text")
+      .option('--trust-code', "let the model run its folder's own code"),
+  async run(model: string, audio: string, text: string, options: Options) {
+    const { Recognizer } = await import('../inference/recognizer.ts');
+    const { alignTranscript } = await import('../inference/align.ts');
+    const task = await alignTranscript(await Recognizer.load(model, { trust_code: options.trustCode }), audio, text, {
+      format: options.format,
+      name: options.name,
+      gratis_blank: options.gratisBlank,
+      min_window_size: options.window,
+      scoring_length: options.scoringLength,
+    });
+    task.print_confidence_score = !options.bare;
+    task.print_utterance_text = !options.bare;
+    return {
+      json: task.segments.map((segment) => ({ recording: task.input.name, ...segment })),
+      text: String(task).trimEnd(),
+    };
+  },
+});
