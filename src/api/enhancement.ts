@@ -1,3 +1,8 @@
+export { CarrierAugment } from '../augment/carriers/augment.ts';
+export { Enhancer, type EnhancerModules } from '../inference/enhancer.ts';
+export type { Embedder } from '../inference/robustness/embedder.ts';
+export { measureRobustness, type RobustnessOptions } from '../inference/robustness/measure.ts';
+export type { Robustness } from '../inference/robustness/summary.ts';
 export { EnhancementGenerator, LearnableSigmoid, MetricDiscriminator } from '../lobes/models/metricgan.ts';
 export { enhanceByMask, logMagnitudes, type SpectralMasking } from '../lobes/spectral-mask.ts';
 export { pesqInstalled } from '../metrics/pesq-setup.ts';
@@ -11,5 +16,6 @@ export { siSnrLoss } from '../nnet/losses/si-snr.ts';
 export { GRU, LSTM, type RecurrentInput, type RecurrentOutput, TorchGRU, TorchLSTM } from '../nnet/recurrent.ts';
 export { SpectralNorm } from '../nnet/spectral-norm.ts';
 export { computeAmplitude, dBToAmplitude, meanStdNorm, normalize, rescale } from '../processing/amplitude.ts';
+export { convolve1d, reverberate } from '../processing/convolve.ts';
 export { gaborImpulseResponse, notchFilter } from '../processing/filters.ts';
 export { overlapAndAdd, resynthesize } from '../processing/resynthesis.ts';

@@ -18,9 +18,14 @@ export function logMagnitudes(stft: STFT, waveforms: Tensor): Tensor {
   return stft.power(waveforms).add(1e-14).sqrt().log1p();
 }
 
-/** Masks the log magnitudes of `noisy`, [batch, time], and resynthesises them with its phase. */
+/** Masks `features`, the log magnitudes of `noisy`, and resynthesises them with its phase. */
+export function applyMask(mask: Tensor, features: Tensor, noisy: Tensor, model: SpectralMasking): Tensor {
+  const floored = model.min_mask ? mask.maximum(model.min_mask) : mask;
+  return model.resynth(floored.mul(features).expm1(), noisy);
+}
+
+/** Enhances waveforms [batch, time] with the mask that the model's generator predicts. */
 export function enhanceByMask(noisy: Tensor, model: SpectralMasking, lengths?: Tensor): Tensor {
   const features = logMagnitudes(model.stft, noisy);
-  const mask = model.generator.forward(features, lengths).maximum(model.min_mask ?? 0);
-  return model.resynth(mask.mul(features).expm1(), noisy);
+  return applyMask(model.generator.forward(features, lengths), features, noisy, model);
 }
