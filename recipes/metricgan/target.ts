@@ -1,0 +1,54 @@
+import { type Audio, InputError, type PairMetric, pesqInstalled, ScoringPool, scoreOrSkip } from 'sbts';
+import { ReplayHistory } from './history.ts';
+import type { Hparams } from './hparams.ts';
+
+/** A score for each item of a batch, from 0 to 1, or `undefined` where the metric has none. */
+export type Scores = (number | undefined)[];
+
+/** The metric that the discriminator learns to predict. Scoring is slow, so no recording is scored twice. */
+export class Target {
+  readonly metric: PairMetric;
+  /** The metric's key in logs, checkpoints and results. */
+  readonly name: string;
+  readonly pool: ScoringPool;
+  readonly history: ReplayHistory;
+  readonly #noisyScores = new Map<string, number | undefined>();
+
+  constructor({ target_metric, n_jobs, MetricGAN_folder }: Hparams) {
+    if (target_metric === 'pesq' && !pesqInstalled()) {
+      throw new InputError(
+        'target_metric is pesq, which is not installed. Run `sbts setup pesq`, or train with --target_metric=stoi.',
+      );
+    }
+    this.metric = target_metric;
+    this.name = typeof target_metric === 'string' ? target_metric : 'target_metric';
+    this.pool = new ScoringPool({ n_jobs });
+    this.history = new ReplayHistory(MetricGAN_folder);
+  }
+
+  scoreNoisy(ids: string[], clean: Audio[], noisy: Audio[]): Promise<Scores> {
+    const scores = ids.map(async (id, i) => {
+      if (!this.#noisyScores.has(id)) this.#noisyScores.set(id, await this.#score(id, clean[i], noisy[i]));
+      return this.#noisyScores.get(id);
+    });
+    return Promise.all(scores);
+  }
+
+  /** Each recording that gets a score joins the history. */
+  scoreEnhanced(ids: string[], clean: Audio[], enhanced: Audio[], epoch: number): Promise<Scores> {
+    // A corpus smaller than the batch repeats an id within it, and the first of them stands for all.
+    const firsts = [...new Set(ids)].map(async (id) => {
+      const [key, i] = [`${id}@${epoch}`, ids.indexOf(id)];
+      if (this.history.scoreOf(key) !== undefined) return;
+      const score = await this.#score(id, clean[i], enhanced[i]);
+      if (score !== undefined) this.history.add(key, enhanced[i], score);
+    });
+    return Promise.all(firsts).then(() => ids.map((id) => this.history.scoreOf(`${id}@${epoch}`)));
+  }
+
+  async #score(id: string, reference: Audio, estimate: Audio): Promise<number | undefined> {
+    const score = await scoreOrSkip(this.pool, this.metric, { id, reference, estimate });
+    // PESQ runs from -0.5 to 4.5.
+    return score !== undefined && this.metric === 'pesq' ? (score + 0.5) / 5 : score;
+  }
+}

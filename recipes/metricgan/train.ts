@@ -1,0 +1,167 @@
+// MetricGAN+ (Fu et al., 2021). A discriminator learns to predict a metric that has no gradient, and the generator
+// learns to raise that prediction.
+import {
+  Brain,
+  type DynamicItemDataset,
+  defineRecipe,
+  enhanceByMask,
+  logMagnitudes,
+  noGrad,
+  type Optimizer,
+  Random,
+  Stage,
+  type SubStage,
+  type Tensor,
+  tf,
+} from 'sbts';
+import { generateCorpus } from './demo.ts';
+import { Evaluation } from './evaluation.ts';
+import { checkHparams, defaults, type Hparams } from './hparams.ts';
+import { type Batch, loadPairs, toAudio } from './pairs.ts';
+import { prepareVoicebank } from './prepare.ts';
+import { type Scores, Target } from './target.ts';
+
+/** A steeper learnable sigmoid makes the generator's gradient explode. */
+const STEEPEST_SLOPE = 3.5;
+
+class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
+  readonly target = new Target(this.hparams);
+  readonly history = this.target.history;
+  evaluation = new Evaluation(this.hparams, this.target, Stage.VALID);
+  stats: Record<string, number> = {};
+
+  override initOptimizers(): Record<string, Optimizer> {
+    return {
+      g_opt: this.hparams.g_opt_class(this.modules.generator.parameters()),
+      d_opt: this.hparams.d_opt_class(this.modules.discriminator.parameters()),
+    };
+  }
+
+  /** The discriminator learns from the epoch's pairs, from its history, and from the same pairs again. */
+  override subStages(pairs: DynamicItemDataset, epoch: number): SubStage<Batch>[] {
+    const { seed, number_of_samples, generator_samples, history_portion, Sample_rate } = this.hparams;
+    const order = Random.from(seed, epoch, 'pairs').shuffle([...pairs.rows.keys()]);
+    const first = (count: number): DynamicItemDataset =>
+      pairs.select(Array.from({ length: count }, (_, i) => order[i % order.length]));
+    const replay = (): DynamicItemDataset =>
+      this.history.sample(history_portion, Random.from(seed, epoch, 'replay'), pairs, Sample_rate);
+    return [
+      { name: 'current', dataset: () => first(number_of_samples) },
+      { name: 'historical', dataset: replay },
+      { name: 'current', dataset: () => first(number_of_samples) },
+      { name: 'generator', dataset: () => first(generator_samples ?? number_of_samples) },
+    ];
+  }
+
+  /** The enhanced waveforms, [batch, time]. */
+  computeForward({ noisy }: Batch): Tensor {
+    const { compute_STFT: stft, resynth, min_mask } = this.hparams;
+    return enhanceByMask(noisy.data, { stft, resynth, min_mask, generator: this.modules.generator }, noisy.lengths);
+  }
+
+  /** In training, the generator's loss: the discriminator should give it the best score. Otherwise, minus SI-SNR. */
+  async computeObjectives(enhanced: Tensor, batch: Batch, stage: Stage): Promise<Tensor> {
+    const { compute_cost, compute_si_snr, mse_weight } = this.hparams;
+    const { data, lengths } = batch.clean;
+    if (stage !== Stage.TRAIN) {
+      await this.evaluation.append(batch, enhanced);
+      return compute_si_snr(enhanced, data, lengths);
+    }
+    const [spectra, clean] = [this.features(enhanced), this.features(data)];
+    const predicted = this.predictScores(spectra, clean);
+    const adversarial = compute_cost(predicted, tf.onesLike(predicted));
+    return adversarial.add(compute_cost(spectra, clean, { length: lengths }).mul(mse_weight));
+  }
+
+  override async fitBatch(batch: Batch): Promise<number | undefined> {
+    if (this.subStage === 'generator') {
+      for (const [name, slope] of this.modules.generator.parameters()) {
+        if (name.startsWith('Learnable_sigmoid')) slope.assign(slope.minimum(STEEPEST_SLOPE));
+      }
+      const loss = (): Promise<Tensor> => this.computeObjectives(this.computeForward(batch), batch, Stage.TRAIN);
+      return this.update(loss, this.optimizers.g_opt);
+    }
+    const clean = this.features(batch.clean.data);
+    if (this.subStage === 'historical') {
+      const scores = batch.id.map((key) => this.history.scoreOf(key));
+      return this.teachDiscriminator(this.features(batch.enhanced.data), clean, scores);
+    }
+    const enhanced = { ...batch.noisy, data: noGrad(() => this.computeForward(batch)) };
+    const [references, inputs, outputs] = [batch.clean, batch.noisy, enhanced].map((padded) =>
+      toAudio(padded, this.hparams.Sample_rate),
+    );
+    const [enhancedScores, noisyScores] = await Promise.all([
+      this.target.scoreEnhanced(batch.id, references, outputs, this.epoch),
+      this.target.scoreNoisy(batch.id, references, inputs),
+    ]);
+    const cleanScores = noisyScores.map((score) => (score === undefined ? undefined : 1));
+    const losses = [
+      await this.teachDiscriminator(clean, clean, cleanScores),
+      await this.teachDiscriminator(this.features(enhanced.data), clean, enhancedScores),
+      await this.teachDiscriminator(this.features(batch.noisy.data), clean, noisyScores),
+    ].filter((loss) => loss !== undefined);
+    return losses.length > 0 ? losses.reduce((a, b) => a + b) / losses.length : undefined;
+  }
+
+  override onStageStart(stage: Stage): void {
+    if (stage !== Stage.TRAIN) this.evaluation = new Evaluation(this.hparams, this.target, stage);
+  }
+
+  override async onStageEnd(stage: Stage, _loss: number, epoch?: number): Promise<void> {
+    if (stage === Stage.TRAIN) return;
+    const { train_logger, epoch_counter } = this.hparams;
+    const stats = this.evaluation.summarize();
+    this.stats = stats;
+    if (stage === Stage.TEST) {
+      return train_logger.logStats({ stats_meta: { 'Epoch loaded': epoch_counter.current }, test_stats: stats });
+    }
+    const train_stats = { loss: this.subStageLosses.generator, discriminator_loss: this.subStageLosses.current };
+    train_logger.logStats({ stats_meta: { epoch }, train_stats, valid_stats: stats });
+    await this.checkpointer.saveAndKeepOnly({ meta: stats, max_keys: [this.target.name] });
+  }
+
+  private features(waveforms: Tensor): Tensor {
+    return logMagnitudes(this.hparams.compute_STFT, waveforms); // [batch, frames, bins]
+  }
+
+  private predictScores(degraded: Tensor, clean: Tensor): Tensor {
+    return this.modules.discriminator.forward(tf.stack([degraded, clean], 1)); // [batch, 1]
+  }
+
+  /** One step towards the true `scores`. Items that have none are left out. */
+  private async teachDiscriminator(degraded: Tensor, clean: Tensor, scores: Scores): Promise<number | undefined> {
+    const scored = [...scores.keys()].filter((i) => scores[i] !== undefined);
+    if (scored.length === 0) return undefined;
+    const targets = tf.tensor1d(scores.filter((score) => score !== undefined)).expandDims(1);
+    const predict = (): Tensor => this.predictScores(degraded.gather(scored), clean.gather(scored));
+    return this.update(() => this.hparams.compute_cost(predict(), targets), this.optimizers.d_opt);
+  }
+}
+
+export default defineRecipe<Hparams>({
+  task: 'enhancement',
+  defaults,
+  async prepare(hparams) {
+    checkHparams(hparams);
+    const { generated, data_folder, Sample_rate } = hparams;
+    if (generated?.folder === data_folder) generateCorpus(generated, Sample_rate);
+    await prepareVoicebank(hparams);
+  },
+  async setup(hparams, run_opts) {
+    const { modules, checkpointer, epoch_counter, data_folder, Sample_rate } = hparams;
+    const brain = new MetricGanBrain({ modules, hparams, run_opts, checkpointer });
+    checkpointer.addRecoverable('history', brain.history);
+    const load = (manifest: string): Promise<DynamicItemDataset> => loadPairs(manifest, data_folder, Sample_rate);
+    const [train, valid] = [await load(hparams.train_annotation), await load(hparams.valid_annotation)];
+    const test = await load(hparams.test_annotation);
+    const { dataloader_options: train_loader_kwargs, valid_dataloader_options: valid_loader_kwargs } = hparams;
+    return {
+      train: () => brain.fit(epoch_counter, train, valid, { train_loader_kwargs, valid_loader_kwargs }),
+      async test() {
+        // One at a time, so that no result depends on what else is in the batch.
+        await brain.evaluate(test, { max_key: brain.target.name, test_loader_kwargs: { batch_size: 1 } });
+        return brain.stats;
+      },
+    };
+  },
+});
