@@ -1,0 +1,110 @@
+// Datasets of speech and its labels.
+import {
+  type CtcTransformer,
+  DynamicItemDataset,
+  InputError,
+  type ItemContext,
+  joinSamples,
+  log,
+  type PaddedData,
+  type Random,
+  readAudio,
+} from 'sbts';
+import type { CorpusOptions, Utterance } from './prepare.ts';
+
+export interface DataOptions extends CorpusOptions {
+  sample_rate: number;
+  model: CtcTransformer;
+  /** Training leaves out utterances longer than this many seconds. */
+  avoid_if_longer_than: number;
+  /** Training joins short utterances into sequences of up to this many seconds, so that single words teach sentences. */
+  join_seconds: number;
+  /** Training changes each utterance's level by up to this many decibels. */
+  gain_db: number;
+}
+
+export interface Batch {
+  id: string[];
+  sig: PaddedData;
+  tokens: PaddedData;
+  text: string[];
+}
+
+const LONGEST_PAUSE_SECONDS = 0.15;
+
+/** CTC needs a frame for each label, and one more between equal neighbours. */
+function fitsItsAudio({ wrd, duration }: Utterance, { tokenizer, model, sample_rate }: DataOptions): boolean {
+  const labels = tokenizer.encode(wrd);
+  const repeats = labels.filter((label, index) => label === labels[index - 1]).length;
+  return labels.length + repeats <= 1 + Math.floor((duration * sample_rate) / model.frameSamples);
+}
+
+function usableInTraining(data: DynamicItemDataset, options: DataOptions): DynamicItemDataset {
+  const rows = data.rows as Utterance[];
+  const tests: [reason: string, passes: (row: Utterance) => boolean][] = [
+    ['are longer than avoid_if_longer_than', (row) => row.duration <= options.avoid_if_longer_than],
+    ['have more text than the model has frames for', (row) => fitsItsAudio(row, options)],
+  ];
+  let kept = [...rows.keys()];
+  for (const [reason, passes] of tests) {
+    const [failed, before] = [kept.find((index) => !passes(rows[index])), kept.length];
+    if (failed === undefined) continue;
+    kept = kept.filter((index) => passes(rows[index]));
+    const message = `${before - kept.length} of ${rows.length} training utterances ${reason}, such as ${rows[failed].id}.`;
+    if (kept.length === 0)
+      throw new InputError(`${message} None is left: raise avoid_if_longer_than, or lower subsampling.`);
+    log.warn(`${message} They are left out.`);
+  }
+  return data.select(kept);
+}
+
+/** `first` and, most of the time, others that fit after it, each at a level of its own. */
+async function drawSequence(
+  first: Utterance,
+  all: Utterance[],
+  options: DataOptions,
+  random: Random,
+): Promise<[Float32Array, string]> {
+  const { sample_rate: sampleRate, join_seconds, gain_db } = options;
+  const limit = random.uniform(0, 1) < 0.8 ? join_seconds : 0;
+  const [parts, words]: [Float32Array[], string[]] = [[], []];
+  for (let row = first, seconds = 0; row === first || seconds + row.duration <= limit; row = { ...random.pick(all) }) {
+    const gain = 10 ** (random.uniform(-gain_db, gain_db) / 20);
+    const pause = limit > 0 ? Math.max(0, random.uniform(-0.5, 1)) * LONGEST_PAUSE_SECONDS : 0;
+    const { samples } = await readAudio(row.wav, { sampleRate });
+    parts.push(
+      new Float32Array(Math.round(pause * sampleRate)),
+      samples.map((sample) => sample * gain),
+    );
+    words.push(row.wrd);
+    seconds += pause + row.duration;
+  }
+  return [joinSamples(parts), words.join(' ')];
+}
+
+/** A manifest's utterances: augmented for `training`, and otherwise sorted by length. */
+export function loadUtterances(options: DataOptions, manifest: string, training = false): DynamicItemDataset {
+  const { tokenizer, sample_rate: sampleRate } = options;
+  const all = DynamicItemDataset.fromManifest(manifest, { replacements: { data_root: options.data_folder } });
+  for (const row of all.rows) {
+    const missing = ['duration', 'wav', 'wrd'].find((column) => row[column] === undefined);
+    const unknown = missing ? '' : tokenizer.unknownIn(String(row.wrd)).join('');
+    if (missing)
+      throw new InputError(`${manifest}: ${row.id} has no ${missing}. Give each row a duration, wav and wrd.`);
+    if (unknown)
+      throw new InputError(`${manifest}: ${row.id} holds ${JSON.stringify(unknown)}. Add it to \`characters\`.`);
+  }
+  const data = training ? usableInTraining(all, options) : all.filteredSorted({ sort_key: 'duration' });
+  return data
+    .addDynamicItem({
+      takes: ['id', 'duration', 'wav', 'wrd'],
+      provides: ['sig', 'tokens', 'text'],
+      async func(id: string, duration: number, wav: string, wrd: string, { random }: ItemContext) {
+        const [samples, text] = training
+          ? await drawSequence({ id, duration, wav, wrd, spk_id: '' }, data.rows as Utterance[], options, random)
+          : [(await readAudio(wav, { sampleRate })).samples, wrd];
+        return [samples, Int32Array.from(tokenizer.encode(text)), tokenizer.normalize(text)];
+      },
+    })
+    .setOutputKeys(['id', 'sig', 'tokens', 'text']);
+}

@@ -1,0 +1,64 @@
+// What the test stage writes: a row of scores for each mixture, and audio to listen to.
+import { join } from 'node:path';
+import { type Audio, report, ScoringPool, type SeparationScores, scaleToMixture, writeAudio, writeTable } from 'sbts';
+import type { Mixture } from './dynamic-mixing.ts';
+
+export interface ScoreOptions {
+  output_folder: string;
+  save_folder: string;
+  sample_rate: number;
+  save_audio: boolean;
+  /** null saves every mixture. */
+  n_audio_to_save: number | null;
+}
+
+const SAMPLES_IN_REPORT = 3;
+
+export class TestScores {
+  private readonly options: ScoreOptions;
+  private readonly pool = new ScoringPool();
+  private readonly rows: [id: string, scores: Promise<SeparationScores>][] = [];
+
+  constructor(options: ScoreOptions) {
+    this.options = options;
+  }
+
+  async add(id: string, { mixture, sources }: Mixture, estimates: Float32Array[]): Promise<void> {
+    const { save_audio, n_audio_to_save, save_folder, sample_rate } = this.options;
+    const audio = (samples: Float32Array): Audio => ({ samples, sampleRate: sample_rate });
+    const scaled = scaleToMixture(estimates, mixture).map(audio);
+    if (this.rows.length < SAMPLES_IN_REPORT) {
+      const separated = Object.fromEntries(scaled.map((source, index) => [`Estimate ${index + 1}`, source]));
+      report.sample(id, { audio: { Mixture: audio(mixture), ...separated } });
+    }
+    if (save_audio && this.rows.length < (n_audio_to_save ?? Infinity)) {
+      const file = (part: string): string =>
+        join(save_folder, 'audio_results', `item${id.replace(/[\\/]/g, '_')}_${part}.wav`);
+      writeAudio(file('mix'), audio(mixture));
+      for (const [index, source] of sources.entries()) {
+        writeAudio(file(`source${index + 1}`), audio(source));
+        writeAudio(file(`source${index + 1}hat`), scaled[index]);
+      }
+    }
+    // One mixture is scored while the next is separated.
+    await this.rows.at(-1)?.[1];
+    this.rows.push([id, this.pool.separation(mixture, sources, estimates)]);
+  }
+
+  /** Writes `test_results.csv`, with SpeechBrain's columns, and returns the means. */
+  async finish(): Promise<SeparationScores> {
+    const all = await Promise.all(this.rows.map(([, scores]) => scores));
+    await this.pool.close();
+    const mean = (key: keyof SeparationScores): number => all.reduce((sum, row) => sum + row[key], 0) / all.length;
+    const means = { si_snri: mean('si_snri'), sdri: mean('sdri'), si_snr: mean('si_snr'), sdr: mean('sdr') };
+    const table = [...all, means].map(({ sdr, sdri, si_snr, si_snri }, index) => ({
+      snt_id: this.rows[index]?.[0] ?? 'avg',
+      sdr,
+      sdr_i: sdri,
+      'si-snr': si_snr,
+      'si-snr_i': si_snri,
+    }));
+    writeTable(join(this.options.output_folder, 'test_results.csv'), table);
+    return means;
+  }
+}
