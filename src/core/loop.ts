@@ -13,7 +13,7 @@ import { gather, world } from './distributed/world.ts';
 import type { EpochCounter } from './epoch-counter.ts';
 import { lockFolder } from './lock.ts';
 import { announceBatch, type BatchSource, batchCount, type Data, noBatches, runPass } from './passes.ts';
-import { type LossSum, meanOf, Position } from './position.ts';
+import { checkedLoss, type LossSum, meanOf, Position } from './position.ts';
 import { startTrainingProfile } from './profile.ts';
 import { refreshReport } from './run-log.ts';
 import type { Stage } from './stage.ts';
@@ -175,29 +175,23 @@ export class Loop<Batch> {
     const options = this.brain.runOptions;
     const total = batchCount(source, options);
     const name = this.subStage ?? '';
-    let restful = true;
+    const pass = { label, epoch: at.epoch, options, skip: at.batch, inStep: true };
+    let betweenSteps = true;
     try {
-      await runPass(
-        source,
-        { label, epoch: at.epoch, options, skip: at.batch, inStep: true },
-        async ({ batch, ...rest }) => {
-          const closes = at.batch + 1 === total || (at.batch + 1) % options.grad_accumulation_factor === 0;
-          restful = false;
-          const loss = await scope(() => updater.runBatch({ ...rest, closes }, () => this.brain.fitBatch(batch)));
-          const items = loss !== undefined && Number.isFinite(loss) ? rest.items : 0;
-          const sums = Float64Array.of(items && items * (loss ?? 0), items);
-          world().sum(sums);
-          this.position.addBatch(name, { total: sums[0], items: sums[1] });
-          await this.announce('TRAIN', at.batch);
-          // Gradients that wait for their step are in no checkpoint.
-          if (closes) await this.saveIfAsked();
-          restful = closes;
-          return at.losses[name];
-        },
-      );
+      await runPass(source, pass, async ({ batch, ...rest }) => {
+        const closes = at.batch + 1 === total || (at.batch + 1) % options.grad_accumulation_factor === 0;
+        betweenSteps = false;
+        const losses = await scope(() => updater.runBatch({ ...rest, closes }, () => this.brain.fitBatch(batch)));
+        this.position.addBatch(name, losses);
+        await this.announce('TRAIN', at.batch);
+        // Gradients that wait for their step are in no checkpoint.
+        if (closes) await this.saveIfAsked();
+        betweenSteps = closes;
+        return at.losses[name];
+      });
     } catch (error) {
       // The loader failed between two steps, so the work up to here can be kept.
-      if (restful && world().size === 1 && at.step > 0) await (this.stop.status ? this.interrupt() : this.save());
+      if (betweenSteps && world().size === 1 && at.step > 0) await (this.stop.status ? this.interrupt() : this.save());
       throw error;
     }
   }
@@ -211,7 +205,9 @@ export class Loop<Batch> {
     for (const module of this.modules) module.eval();
     await scope(async () => this.brain.onStageStart(stage, epoch));
     await runPass(source, { label, epoch, options: this.brain.runOptions }, async ({ batch, ids, items }) => {
-      const loss = await scope(() => noGrad(async () => this.brain.evaluateBatch(batch, stage)));
+      const loss = await scope(() =>
+        noGrad(async () => checkedLoss(await this.brain.evaluateBatch(batch, stage), 'evaluateBatch')),
+      );
       if (loss !== undefined && !Number.isFinite(loss)) nonfinite.push(ids.join(', ') || `batch ${done + 1}`);
       else if (loss !== undefined) Object.assign(sum, { total: sum.total + loss * items, items: sum.items + items });
       await this.announce(stage, ++done);

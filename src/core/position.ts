@@ -1,3 +1,4 @@
+import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import type { Stateful } from '../support/state.ts';
 import { world } from './distributed/world.ts';
@@ -11,6 +12,12 @@ export interface LossSum {
 /** The mean of losses, or NaN if there were none. */
 export function meanOf(...sums: LossSum[]): number {
   return sums.reduce((sum, { total }) => sum + total, 0) / sums.reduce((sum, { items }) => sum + items, 0);
+}
+
+/** What a hook returned as a batch's loss. SpeechBrain's hooks return tensors, which would pass for skipped batches. */
+export function checkedLoss(loss: unknown, hook: string): number | undefined {
+  if (loss === undefined || typeof loss === 'number') return loss;
+  throw new InputError(`${hook} must return a number or undefined. For a tensor, return \`loss.dataSync()[0]\`.`);
 }
 
 /** Where training stands. It is the same on every rank. */

@@ -6,7 +6,7 @@ import { log } from '../support/log.ts';
 import { Snapshot } from './checkpoints/snapshot.ts';
 import { copyFromMain, sumGradients } from './distributed/replicas.ts';
 import { gather, world } from './distributed/world.ts';
-import type { Position } from './position.ts';
+import { checkedLoss, type LossSum, type Position } from './position.ts';
 import type { RunOptions } from './run-options.ts';
 
 /** Computes one loss, a loss for each item, or nothing when there is nothing to learn from. */
@@ -57,6 +57,7 @@ export class Updater {
   private readonly pending = new Map<Optimizer, number>();
   private pendingIds: string[] = [];
   private batch = { ids: [] as string[], items: 0 };
+  private itemsKept = 0;
   private statistics?: Snapshot;
 
   constructor(setup: UpdaterSetup) {
@@ -64,15 +65,22 @@ export class Updater {
     this.parameters = [...new Set(setup.modules.flatMap((module) => [...module.parameters().values()]))];
   }
 
-  /** Runs `fit`, which may call `update` any number of times, on a batch. `closes` ends a run of accumulation. */
-  async runBatch<T>(batch: { ids: string[]; items: number; closes: boolean }, fit: () => Promise<T>): Promise<T> {
+  /**
+   * Runs `fit`, which may call `update` any number of times, on a batch, and returns its loss summed over the ranks.
+   * `closes` ends a run of accumulation.
+   */
+  async runBatch(
+    batch: { ids: string[]; items: number; closes: boolean },
+    fit: () => Promise<number | undefined>,
+  ): Promise<LossSum> {
     const { modules, optimizers, position } = this.setup;
     this.batch = batch;
+    this.itemsKept = batch.items;
     this.statistics = Snapshot.ofStatistics(modules);
     const foreignSteps = (): number => optimizers.reduce((sum, { steps }) => sum + steps, -position.at.optimizerStep);
     const before = foreignSteps();
     try {
-      const result = await fit();
+      const loss = checkedLoss(await fit(), 'fitBatch');
       if (foreignSteps() !== before && world().size > 1) {
         throw new InputError(
           'fitBatch calls optimizer.step(), so the ranks would drift apart. Use this.update(() => loss).',
@@ -84,7 +92,12 @@ export class Updater {
       }
       if (batch.closes) await this.step();
       copyFromMain(modules, { weights: false });
-      return result;
+      const sums =
+        loss !== undefined && Number.isFinite(loss)
+          ? Float64Array.of(loss * this.itemsKept, this.itemsKept)
+          : new Float64Array(2);
+      world().sum(sums);
+      return { total: sums[0], items: sums[1] };
     } finally {
       this.statistics.dispose();
       this.statistics = undefined;
@@ -108,7 +121,9 @@ export class Updater {
           return { ...share, tally };
         }),
       );
-      return (await this.settle(tally)) && items > 0 ? value : undefined;
+      if (!(await this.settle(tally)) || items === 0) return undefined;
+      this.itemsKept = items;
+      return value;
     } finally {
       for (const parameter of others) parameter.trainable = true;
     }

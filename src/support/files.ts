@@ -1,5 +1,17 @@
-import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, writeSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmSync,
+  statfsSync,
+  writeSync,
+} from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
 import { InputError, RunError } from './errors.ts';
 
 /** A file's contents. An iterable is written a piece at a time, so that a big file is never whole in memory. */
@@ -26,9 +38,23 @@ const badPlace: Record<string, string> = {
   ENAMETOOLONG: 'the name is too long',
 };
 
+/** A recursive `mkdirSync` reports a read-only file system as ENOENT. The nearest folder that exists tells the truth. */
+function causeOf(error: unknown): string {
+  const { syscall, path } = (error ?? {}) as NodeJS.ErrnoException;
+  if (errorCode(error) !== 'ENOENT' || syscall !== 'mkdir' || !path) return errorCode(error) ?? '';
+  let folder = resolve(path);
+  while (!existsSync(folder) && folder !== dirname(folder)) folder = dirname(folder);
+  try {
+    accessSync(folder, constants.W_OK);
+    return statfsSync(folder).bavail === 0 ? 'ENOSPC' : 'ENOENT';
+  } catch (denied) {
+    return errorCode(denied) ?? '';
+  }
+}
+
 /** Turns a failed write to `path` into an error that gives the cause and the remedy. Other errors pass through. */
 export function explainWriteError(error: unknown, path: string): unknown {
-  const code = errorCode(error) ?? '';
+  const code = causeOf(error);
   if (code in noSpace) {
     const remedy = 'Free some space and run the same command again.';
     return new RunError(`Cannot write ${path}: ${noSpace[code]}. ${remedy}`, { cause: error });

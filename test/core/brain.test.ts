@@ -10,8 +10,10 @@ import { tf } from '../../src/engine/index.ts';
 import { MetricStats } from '../../src/metrics/stats.ts';
 import { TorchLinear } from '../../src/nnet/linear.ts';
 import { SGD } from '../../src/nnet/optimizers.ts';
+import { captureLog } from '../helpers/log.ts';
 import { assertClose, loadCase } from '../helpers/parity.ts';
-import { captureLog, makeToy, StagedBrain, scratch, stateOf, ToyBrain } from './toy.ts';
+import { folderWith } from '../helpers/scratch-files.ts';
+import { makeToy, StagedBrain, stateOf, ToyBrain } from './toy.ts';
 
 /** Batches that are made already. */
 const listed = (batches) => ({
@@ -104,7 +106,7 @@ test('one NaN batch in eight leaves weights, moments and statistics untouched, a
     }
   }
   const { brain, fit } = makeToy(
-    scratch(t),
+    folderWith(),
     { items: 16, epochs: 2, poisoned: ['train5'], nonfinite_patience: 1 },
     Watched,
   );
@@ -116,7 +118,7 @@ test('one NaN batch in eight leaves weights, moments and statistics untouched, a
 
 test('past nonfinite_patience within one epoch the run fails', async (t) => {
   captureLog(t);
-  const { fit } = makeToy(scratch(t), {
+  const { fit } = makeToy(folderWith(), {
     batch_size: 1,
     poisoned: ['train1', 'train2', 'train3'],
     nonfinite_patience: 2,
@@ -174,7 +176,7 @@ test('each sub-stage has its own data, and each optimizer moves only its own mod
       return loss;
     }
   }
-  const { brain, fit } = makeToy(scratch(t), { epochs: 1 }, Watched);
+  const { brain, fit } = makeToy(folderWith(), { epochs: 1 }, Watched);
   await fit();
   const ids = (name) =>
     brain.trace
@@ -227,6 +229,12 @@ test('a hook that is spelled the Python way is told its name', async () => {
   await assert.rejects(brain.fit(1, []), /`onStageEnd`/);
 });
 
+test('a fitBatch that returns a tensor is told to return a number', async () => {
+  const { brain } = scalarBrain();
+  brain.fitBatch = () => tf.scalar(1);
+  await assert.rejects(brain.fit(1, batchesOf([1])), /fitBatch must return a number/);
+});
+
 test('run options come from the flag, then the YAML, then the default', () => {
   const norm = (flags, hparams) => resolveRunOptions(flags, hparams).max_grad_norm;
   assert.deepEqual(
@@ -251,7 +259,7 @@ test('a precision or compile that the device lacks gets one warning', (t) => {
 
 test('debug runs a few batches and epochs, and no real run resumes from it', async (t) => {
   captureLog(t);
-  const folder = scratch(t);
+  const folder = folderWith();
   const { brain, fit } = makeToy(folder, { epochs: 9, debug: true, debug_batches: 3 });
   await fit();
   assert.deepEqual([brain.epoch, brain.step, brain.scores.ids.length], [2, 6, 6]);
@@ -261,7 +269,7 @@ test('debug runs a few batches and epochs, and no real run resumes from it', asy
 
 test('the profile splits an epoch into kernels, data wait, checkpoints and JavaScript', async (t) => {
   const log = captureLog(t);
-  await makeToy(scratch(t), { epochs: 1, profile: true, ckpt_interval_steps: 3 }).fit();
+  await makeToy(folderWith(), { epochs: 1, profile: true, ckpt_interval_steps: 3 }).fit();
   const { profile, message } = log.records.find((record) => record.profile);
   assert.deepEqual(Object.keys(profile.parts), ['kernels', 'data wait', 'checkpoints', 'JavaScript']);
   assert.ok(Object.values(profile.parts).every((seconds) => seconds > 0));
@@ -280,7 +288,7 @@ test('the live tensor count is flat over 500 steps of varying lengths, with skip
     poisoned: ['train9'],
     ckpt_interval_steps: 70,
   };
-  const { brain, fit } = makeToy(scratch(t), settings);
+  const { brain, fit } = makeToy(folderWith(), settings);
   brain.onOptimizerStep = () => void counts.push(tf.memory().numTensors);
   await fit();
   assert.deepEqual([brain.step, new Set(counts).size], [500, 1]);
@@ -289,7 +297,7 @@ test('the live tensor count is flat over 500 steps of varying lengths, with skip
 test("train_log.txt has SpeechBrain's line", (t) => {
   captureLog(t);
   const { stats, line } = loadCase('training/log').options;
-  const save_file = join(scratch(t), 'new', 'train_log.txt');
+  const save_file = join(folderWith(), 'new', 'train_log.txt');
   new FileTrainLogger({ save_file }).logStats(stats);
   assert.equal(readFileSync(save_file, 'utf8'), line);
 });

@@ -11,8 +11,11 @@ import { findCheckpoint, listCheckpoints } from '../../src/core/checkpoints/stor
 import { lockFolder } from '../../src/core/lock.ts';
 import { Pretrainer } from '../../src/core/pretrainer.ts';
 import { tf } from '../../src/engine/index.ts';
+import { captureLog } from '../helpers/log.ts';
+import { propertyRuns } from '../helpers/property.ts';
 import { checkpointDigests } from '../helpers/resume.ts';
-import { captureLog, interrupt, makeToy, scratch, stateOf, ToyBrain } from './toy.ts';
+import { folderWith } from '../helpers/scratch-files.ts';
+import { interrupt, makeToy, stateOf, ToyBrain } from './toy.ts';
 
 const namesIn = (folder) => readdirSync(join(folder, 'save')).sort();
 const epochsIn = (folder) => listCheckpoints(join(folder, 'save')).map(({ record }) => record.epoch);
@@ -21,7 +24,7 @@ const after = (step) => (place) => place.stage === 'TRAIN' && place.step === ste
 /** Stops a run at each of `stops` in turn, and compares its end with an unbroken run's. */
 async function resumed(t, settings, ...stops) {
   captureLog(t);
-  const [unbroken, broken] = [scratch(t), scratch(t)];
+  const [unbroken, broken] = [folderWith(), folderWith()];
   const whole = makeToy(unbroken, settings);
   await whole.fit();
   const traces = [];
@@ -80,7 +83,7 @@ test('10 items in batches of 2, stopped after batch 3: 2 batches follow, then 5,
 
 test('the count of non-finite updates survives a resume', async (t) => {
   const log = captureLog(t);
-  const folder = scratch(t);
+  const folder = folderWith();
   const settings = { batch_size: 1, poisoned: ['train1', 'train2'], nonfinite_patience: 1 };
   await interrupt(makeToy(folder, settings).fit, () => log.warnings().length === 1, 'SIGTERM');
   await assert.rejects(makeToy(folder, settings).fit, /had 2 non-finite updates/);
@@ -88,7 +91,7 @@ test('the count of non-finite updates survives a resume', async (t) => {
 
 test('a file that goes missing in mid-epoch ends the run with its message, and no step is lost', async (t) => {
   captureLog(t);
-  const [unbroken, broken] = [scratch(t), scratch(t)];
+  const [unbroken, broken] = [folderWith(), folderWith()];
   const whole = makeToy(unbroken);
   await whole.fit();
   await assert.rejects(makeToy(broken, { missing: whole.brain.trace[3].ids[0] }).fit, /\.wav does not exist/);
@@ -99,7 +102,7 @@ test('a file that goes missing in mid-epoch ends the run with its message, and n
 
 test('the best and the two latest are kept, and evaluate takes the best', async (t) => {
   captureLog(t);
-  const folder = scratch(t);
+  const folder = folderWith();
   const { brain, fit, evaluate } = makeToy(folder, { epochs: 6, scripted: [3, 1, Number.NaN, 2, 5, 4] });
   await fit();
   assert.deepEqual(epochsIn(folder), [6, 5, 2]);
@@ -112,7 +115,7 @@ test('the best and the two latest are kept, and evaluate takes the best', async 
 
 test('a new phase starts the choice of the best afresh, and is restored with it', async (t) => {
   captureLog(t);
-  const folder = scratch(t);
+  const folder = folderWith();
   const settings = { epochs: 7, scripted: [1, 2, 9, 5, 6, 7, 8] };
   await interrupt(makeToy(folder, settings).fit, after(12));
   await makeToy(folder, { ...settings, tuneFrom: 1 }).fit();
@@ -124,7 +127,7 @@ test('a new phase starts the choice of the best afresh, and is restored with it'
 
 test('a finished run trains no more, until its limit is raised', async (t) => {
   captureLog(t);
-  const folder = scratch(t);
+  const folder = folderWith();
   const batches = [];
   for (const epochs of [1, 1, 2]) {
     const { brain, fit } = makeToy(folder, { epochs });
@@ -137,7 +140,7 @@ test('a finished run trains no more, until its limit is raised', async (t) => {
 
 test('a recipe that never saves still gets a checkpoint each epoch, and on the clock', async (t) => {
   captureLog(t);
-  const folder = scratch(t);
+  const folder = folderWith();
   await makeToy(
     folder,
     { epochs: 1, ckpt_interval_minutes: 1e-9 },
@@ -167,7 +170,7 @@ const damages = {
 for (const [name, [damage, fault]] of Object.entries(damages)) {
   test(`a newest checkpoint with ${name} is named, and the one before it used`, async (t) => {
     const log = captureLog(t);
-    const folder = scratch(t);
+    const folder = folderWith();
     await makeToy(folder, { epochs: 2 }).fit();
     const expected = checkpointDigests(folder);
     damage(join(folder, 'save', 'CKPT+0002-00000010-end'));
@@ -179,8 +182,8 @@ for (const [name, [damage, fault]] of Object.entries(damages)) {
   });
 }
 
-test('no cut of CKPT.yaml passes for a whole one, and a newer format is refused', async (t) => {
-  const folder = scratch(t);
+test('no cut of CKPT.yaml passes for a whole one, and a newer format is refused', async () => {
+  const folder = folderWith();
   await new Checkpointer({ checkpoints_dir: folder, recoverables: { box: box(1) } }).saveAndKeepOnly();
   const { path } = findCheckpoint(folder, 'latest');
   const text = readFileSync(join(path, 'CKPT.yaml'), 'utf8').trimEnd();
@@ -213,7 +216,7 @@ function box(state, tensors = new Map()) {
 }
 
 test('the last good checkpoint is not pruned in favour of damaged ones', async (t) => {
-  const folder = scratch(t);
+  const folder = folderWith();
   const checkpointer = new Checkpointer({ checkpoints_dir: folder, recoverables: { box: box(1) } });
   await checkpointer.saveAndKeepOnly();
   for (const _ of [2, 3, 4]) {
@@ -224,8 +227,8 @@ test('the last good checkpoint is not pruned in favour of damaged ones', async (
   assert.equal(findCheckpoint(folder, 'latest').record.step, 1);
 });
 
-test('several keys, num_to_keep and pinned each keep theirs', async (t) => {
-  const folder = scratch(t);
+test('several keys, num_to_keep and pinned each keep theirs', async () => {
+  const folder = folderWith();
   const checkpointer = new Checkpointer({ checkpoints_dir: folder });
   for (const [index, [loss, score]] of [
     [9, 0],
@@ -254,7 +257,7 @@ test('several keys, num_to_keep and pinned each keep theirs', async (t) => {
 
 test('a disk that fills during a save gives one message, keeps the older checkpoints, and the run resumes', async (t) => {
   captureLog(t);
-  const [unbroken, broken] = [scratch(t), scratch(t)];
+  const [unbroken, broken] = [folderWith(), folderWith()];
   await makeToy(unbroken).fit();
   await makeToy(broken, { epochs: 2 }).fit();
   const before = checkpointDigests(broken);
@@ -279,7 +282,7 @@ test('a disk that fills during a save gives one message, keeps the older checkpo
 
 test('trained with 4 classes and resumed with 6: the tensor, both shapes and the warm start are named', async (t) => {
   captureLog(t);
-  const folder = scratch(t);
+  const folder = folderWith();
   const four = makeToy(folder, { epochs: 1 });
   await four.fit();
   const before = checkpointDigests(folder);
@@ -291,7 +294,7 @@ test('trained with 4 classes and resumed with 6: the tensor, both shapes and the
   assert.match(message, /warm-start from encoder alone.*\n.*!new:sbts.Pretrainer/);
   assert.deepEqual(checkpointDigests(folder), before);
 
-  const { encoder, classifier } = makeToy(scratch(t), { classes: 6 }).brain.modules;
+  const { encoder, classifier } = makeToy(folderWith(), { classes: 6 }).brain.modules;
   const default_source = JSON.parse(/paths: \{encoder: (".*")\}/.exec(message)[1]);
   await new Pretrainer({
     loadables: { encoder, classifier },
@@ -305,8 +308,8 @@ test('trained with 4 classes and resumed with 6: the tensor, both shapes and the
   );
 });
 
-test('a lock that a dead process left does not block, and an unused folder is not left behind', (t) => {
-  const folder = scratch(t);
+test('a lock that a dead process left does not block, and an unused folder is not left behind', () => {
+  const folder = folderWith();
   mkdirSync(join(folder, 'old'));
   writeFileSync(
     join(folder, 'old', '.lock'),
@@ -320,9 +323,9 @@ test('a lock that a dead process left does not block, and an unused folder is no
   assert.deepEqual([readdirSync(join(folder, 'old')), existsSync(join(folder, 'new'))], [[], false]);
 });
 
-test('state that JSON would lose, and names that are not file names, are refused', async (t) => {
+test('state that JSON would lose, and names that are not file names, are refused', async () => {
   const checkpointer = new Checkpointer({
-    checkpoints_dir: scratch(t),
+    checkpoints_dir: folderWith(),
     recoverables: { box: box({ seen: new Map() }) },
   });
   await assert.rejects(checkpointer.saveAndKeepOnly(), /`seen` is a Map/);
@@ -331,7 +334,7 @@ test('state that JSON would lose, and names that are not file names, are refused
   assert.throws(() => checkpointer.addRecoverable('rate', 0.1), /`rate`.*stateDict\(\)/);
 });
 
-test('any tensors, plain state and figures come back from a checkpoint bit for bit', async (t) => {
+test('any tensors, plain state and figures come back from a checkpoint bit for bit', async () => {
   const text = fc.string({ unit: 'binary', maxLength: 6 });
   const key = fc.oneof(text, fc.constantFrom('__metadata', 'null', '007', 'si-snr'));
   const record = (value) => fc.dictionary(key, value, { maxKeys: 3, noNullPrototype: true });
@@ -352,7 +355,7 @@ test('any tensors, plain state and figures come back from a checkpoint bit for b
   });
   const describe = ({ tensors }) =>
     Object.fromEntries(Array.from(tensors, ([name, x]) => [name, [x.dtype, x.shape, x.dataSync()]]));
-  const root = scratch(t);
+  const root = folderWith();
   let count = 0;
   const property = fc.asyncProperty(plain, record(tensor), record(leaf), async (state, tensors, meta) => {
     const checkpoints_dir = join(root, `${count++}`);
@@ -361,8 +364,5 @@ test('any tensors, plain state and figures come back from a checkpoint bit for b
     const checkpoint = new Checkpointer({ checkpoints_dir, recoverables: { box: loaded } }).resume();
     assert.deepEqual([loaded.state, describe(loaded), checkpoint.record.meta], [state, describe(saved), meta]);
   });
-  await fc.assert(property, {
-    seed: Number(process.env.SBTS_TEST_SEED ?? 1),
-    numRuns: Number(process.env.SBTS_TEST_RUNS ?? 100),
-  });
+  await fc.assert(property, propertyRuns(100));
 });

@@ -1,8 +1,6 @@
 // A small classifier with every kind of state that a checkpoint must hold, for the tests of training.
 import assert from 'node:assert/strict';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Brain } from '../../src/core/brain.ts';
 import { Checkpointer } from '../../src/core/checkpoints/checkpointer.ts';
@@ -16,14 +14,6 @@ import { TorchBatchNorm1d } from '../../src/nnet/normalization.ts';
 import { Adam, SGD } from '../../src/nnet/optimizers.ts';
 import { ReduceLROnPlateau } from '../../src/nnet/schedulers.ts';
 import { InputError } from '../../src/support/errors.ts';
-import { setLogSink } from '../../src/support/log.ts';
-
-/** A folder that is removed when the test ends. */
-export function scratch(t) {
-  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'sbts-training-')));
-  t.after(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
 
 /** Subtracts a running mean that it keeps as plain state, as an input normalisation may. */
 class Centre extends Module {
@@ -223,14 +213,6 @@ export function stateOf(objects) {
   }));
 }
 
-/** Collects what is logged until the test ends, in place of printing it. */
-export function captureLog(t) {
-  const records = [];
-  const previous = setLogSink((level, message, fields) => records.push({ level, message, ...fields }));
-  t.after(() => setLogSink(previous));
-  return { records, warnings: () => records.filter(({ level }) => level === 'warn').map(({ message }) => message) };
-}
-
 /** Runs `fit`, and has a signal arrive after the first batch that passes `when`. */
 export async function interrupt(fit, when, signal = 'SIGINT') {
   const listener = (place) => {
@@ -241,3 +223,17 @@ export async function interrupt(fit, when, signal = 'SIGINT') {
   subscribe('sbts:batch', listener);
   await assert.rejects(fit, { name: 'Interrupted', status: signal === 'SIGINT' ? 130 : 143 });
 }
+
+/** Node's arguments to train the toy in a process of its own. */
+export const toyCommand = (settings) => (folder) => [
+  '--import',
+  'tsx',
+  'test/core/toy-main.ts',
+  folder,
+  JSON.stringify(settings),
+];
+
+/** Node's arguments to train a smaller toy through the command line. */
+export const recipeCommand =
+  (...flags) =>
+  (folder) => ['bin/sbts.js', 'train', 'test/core/toy-recipe', 'toy.yaml', `--output_folder=${folder}`, ...flags];

@@ -1,0 +1,129 @@
+import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { findCheckpoint, recoverableFile } from '../../src/core/checkpoints/store.ts';
+import { readSafetensors } from '../../src/dataio/safetensors.ts';
+import { captureLog } from '../helpers/log.ts';
+import { assertClose } from '../helpers/parity.ts';
+import { assertResumesExactly, runTraining } from '../helpers/resume.ts';
+import { folderWith } from '../helpers/scratch-files.ts';
+import { makeToy, recipeCommand, toyCommand } from './toy.ts';
+
+const works = (program, ...args) => spawnSync(program, args).status === 0;
+const openMpi = {
+  skip: !works('mpirun.openmpi', '--version') && 'Open MPI is not installed (apt-get install openmpi-bin)',
+};
+const mpich = { skip: !works('mpirun.mpich', '--version') && 'MPICH is not installed (apt-get install mpich)' };
+const namespaces = {
+  skip:
+    openMpi.skip ||
+    (!works('unshare', '-rnu', 'ip', 'link', 'add', 'type', 'veth') && 'this system cannot make network namespaces'),
+};
+
+Object.assign(process.env, {
+  OMPI_ALLOW_RUN_AS_ROOT: '1',
+  OMPI_ALLOW_RUN_AS_ROOT_CONFIRM: '1',
+  OMPI_MCA_mpi_yield_when_idle: '1',
+});
+const ranks = (count) => ['mpirun.openmpi', '--oversubscribe', '--bind-to', 'none', '-n', `${count}`];
+
+async function train(launcher, command, folder = join(folderWith(), 'run')) {
+  const run = await runTraining({ command, launcher }, folder);
+  assert.equal(run.status, 0, run.stderr);
+  return { ...run, folder, log: readFileSync(join(folder, 'train_log.txt'), 'utf8') };
+}
+
+const saved = (folder, name) => readSafetensors(recoverableFile(findCheckpoint(join(folder, 'save'), 'latest'), name));
+
+/** Requires the weights and the logged figures of one process that trains with `settings`. */
+async function assertSameAsAlone(t, run, settings) {
+  captureLog(t);
+  const alone = folderWith();
+  await makeToy(alone, settings).fit();
+  for (const name of ['encoder', 'classifier']) {
+    for (const [key, expected] of saved(alone, name).tensors) {
+      assertClose(saved(run.folder, name).tensors.get(key), expected, `${name}.${key}`, { tolerance: 1e-5 });
+    }
+  }
+  assert.equal(run.log, readFileSync(join(alone, 'train_log.txt'), 'utf8'));
+}
+
+const plain = { plain: true, items: 24, max_grad_norm: 0.5 };
+
+for (const [name, launcher, options] of [
+  ['Open MPI', ranks(2), openMpi],
+  ['MPICH', ['mpirun.mpich', '-n', '2'], mpich],
+]) {
+  test(`on ${name}, two ranks with batch 4 reach the weights of one with batch 8`, options, async (t) => {
+    await assertSameAsAlone(t, await train(launcher, toyCommand({ ...plain, batch_size: 4 })), {
+      ...plain,
+      batch_size: 8,
+    });
+  });
+}
+
+test(
+  'three ranks on 25 items, with a threshold and a NaN on one rank, equal one process and count each item once',
+  openMpi,
+  async (t) => {
+    const settings = { ...plain, items: 25, poisoned: ['train4'], limits: { loss_threshold: 1 } };
+    const run = await train(ranks(3), toyCommand({ ...settings, batch_size: 2 }));
+    await assertSameAsAlone(t, run, { ...settings, batch_size: 6 });
+    assert.match(run.log, /train items: 25 .*valid items: 7\n$/);
+    assert.equal(run.stderr.match(/the loss is NaN\. Items: .*train4/g).length, 3);
+  },
+);
+
+test('with either of two ranks killed, sub-stages resume to the unbroken result, byte for byte', openMpi, async () => {
+  const command = toyCommand({ staged: true, items: 11, ckpt_interval_steps: 2 });
+  const inspect = ({ broken }) => {
+    const [first, second] = JSON.parse(saved(broken, 'random').metadata.state);
+    assert.notDeepEqual(first.streams, second.streams);
+  };
+  await assertResumesExactly({
+    command,
+    launcher: ranks(2),
+    rank: 1,
+    killAt: [({ subStage, epoch }) => subStage === 'historical' && epoch === 2],
+    inspect,
+  });
+  await assertResumesExactly({ command, launcher: ranks(2), rank: 0, kills: 2 });
+});
+
+test(
+  'a signal to one rank stops all, and a resume with another number of ranks says that it is not exact',
+  openMpi,
+  async () => {
+    const folder = join(folderWith(), 'run');
+    const command = recipeCommand();
+    const stopped = await runTraining({ command, launcher: ranks(2), rank: 1, signal: 'SIGTERM' }, folder, {
+      step: 4,
+      writes: 0,
+    });
+    assert.equal(stopped.status, 143, stopped.stderr);
+    assert.equal(stopped.stderr.match(/Training stopped in epoch 2/g).length, 1);
+    const { stderr, stdout, log } = await train(ranks(3), command, folder);
+    assert.match(
+      stderr,
+      /Resuming from CKPT\+0002-00000004-at.*\n.*written by 2 rank\(s\), and this run has 3\. The resume is not exact/,
+    );
+    assert.deepEqual(log.match(/^epoch: \d/gm), ['epoch: 1', 'epoch: 2', 'epoch: 3']);
+    assert.equal(stdout.match(/loss/g).length, 1);
+  },
+);
+
+test('a library that does not load is named, with exit status 2', async () => {
+  const env = { OMPI_COMM_WORLD_SIZE: '2', SBTS_MPI: join(folderWith(), 'libmpi.so') };
+  const { status, stderr } = await runTraining({ command: recipeCommand(), env }, join(folderWith(), 'run'));
+  assert.equal(status, 2);
+  assert.match(stderr, /one of 2 processes of a job, but SBTS_MPI=.* does not load/);
+});
+
+test('two ranks in separate network namespaces train over TCP', namespaces, async (t) => {
+  const launcher = ['unshare', '-rnu', join(import.meta.dirname, 'two-hosts.sh')];
+  const run = await train(launcher, toyCommand({ ...plain, batch_size: 4 }));
+  await assertSameAsAlone(t, run, { ...plain, batch_size: 8 });
+  assert.ok(Number(/cable bytes (\d+)/.exec(run.stdout)[1]) > 10_000);
+});
