@@ -1,7 +1,7 @@
 export { type Annotation, readRttm, readUem, type Span, type Turn, writeRttm } from '../dataio/rttm.ts';
 export { Diarizer } from '../inference/diarization/diarizer.ts';
 export type { DiarizationOptions } from '../inference/diarization/options.ts';
-export type { Segmenter } from '../inference/diarization/segmentation.ts';
+export { loadSegmenter, type Segmenter } from '../inference/diarization/segmentation.ts';
 export type { DiarizationStream } from '../inference/diarization/stream.ts';
 export {
   type DerOptions,
