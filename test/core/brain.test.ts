@@ -3,11 +3,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { Brain } from '../../src/core/brain.ts';
+import { Checkpointer } from '../../src/core/checkpoints/checkpointer.ts';
 import { listCheckpoints } from '../../src/core/checkpoints/store.ts';
 import { resolveRunOptions } from '../../src/core/run-options.ts';
 import { FileTrainLogger } from '../../src/core/train-logger.ts';
 import { tf } from '../../src/engine/index.ts';
 import { MetricStats } from '../../src/metrics/stats.ts';
+import { InputNormalization } from '../../src/nnet/features/input-normalization.ts';
 import { TorchLinear } from '../../src/nnet/linear.ts';
 import { SGD } from '../../src/nnet/optimizers.ts';
 import { captureLog } from '../helpers/log.ts';
@@ -114,6 +116,22 @@ test('one NaN batch in eight leaves weights, moments and statistics untouched, a
   assert.deepEqual([checked.length, checked.filter(Boolean).length], [16, 2]);
   assert.ok(Number.isFinite(brain.trainLoss));
   assert.equal(log.warnings().filter((text) => /the loss is NaN\. Items: .*train5/.test(text)).length, 2);
+});
+
+test('global input statistics are rolled back after a NaN loss, and saved though no YAML lists them', async (t) => {
+  captureLog(t);
+  const checkpoints_dir = folderWith();
+  const meanAfter = async (epochs) => {
+    const norm = new InputNormalization();
+    const model = new TorchLinear({ in_features: 1, out_features: 1 });
+    const { brain } = scalarBrain({ modules: { model, norm }, checkpointer: new Checkpointer({ checkpoints_dir }) });
+    brain.computeForward = ({ x }) => model.forward(norm.forward(tf.tensor(x, [1, x.length, 1]))).sum();
+    brain.computeObjectives = (loss, { x }) => loss.mul(x[0] === 100 ? Number.NaN : 1);
+    await brain.fit(epochs, batchesOf([1, 3], [100, 200], [5, 7]));
+    return norm.stateDict().get('glob_mean').dataSync()[0];
+  };
+  // The second call trains nothing: it only recovers.
+  assertClose([await meanAfter(1), await meanAfter(1)], [4, 4]);
 });
 
 test('past nonfinite_patience within one epoch the run fails', async (t) => {

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import type { Module } from '../../nnet/module.ts';
+import { Module } from '../../nnet/module.ts';
 import { Scheduler } from '../../nnet/schedulers.ts';
 import { log } from '../../support/log.ts';
 import { randomStreams } from '../distributed/replicas.ts';
@@ -8,7 +8,7 @@ import { timed } from '../profile.ts';
 import type { RunOptions } from '../run-options.ts';
 import type { Checkpointer } from './checkpointer.ts';
 import type { Ranking } from './ranking.ts';
-import { hasTensors, isStateful, type Recoverable } from './recoverable.ts';
+import { isStateful, type Recoverable } from './recoverable.ts';
 
 /** Brain's side of checkpointing: what goes into one, and when one is due. */
 export class Keeper {
@@ -39,12 +39,15 @@ export class Keeper {
       if (taken) add(`${name}_`, object);
       else checkpointer.addRecoverable(name, object);
     };
+    const listed = [...recoverables.values()].filter((object) => object instanceof Module);
     const covered = new Set(
-      [...recoverables.values()].flatMap((object) => (hasTensors(object) ? [...object.stateDict().values()] : [])),
+      listed.flatMap((module) => [...module.stateDict().values(), ...module.namedModules().map(([, inner]) => inner)]),
     );
     for (const [name, module] of modules) {
-      if (isStateful(module) || [...module.stateDict().values()].some((tensor) => !covered.has(tensor)))
-        add(name, module);
+      // A module that loads in its own way may make its tensors later, as InputNormalization does.
+      const parts =
+        module.loadStateDict === Module.prototype.loadStateDict ? [...module.stateDict().values()] : [module];
+      if (isStateful(module) || parts.some((part) => !covered.has(part))) add(name, module);
     }
     for (const [name, value] of Object.entries(hparams)) if (value instanceof Scheduler) add(name, value);
     for (const [name, optimizer] of Object.entries(optimizers)) add(name, optimizer);

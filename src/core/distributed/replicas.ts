@@ -41,7 +41,7 @@ function inBuckets(
       return { parameter, part };
     });
     exchange(bucket.subarray(0, size));
-    for (const { parameter, part } of parts) scope(() => write(parameter, part.slice()));
+    for (const { parameter, part } of parts) scope(() => write(parameter, part));
   }
 }
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { writeFileAtomic } from '../../support/files.ts';
-import { chart, errorRateAxis, linearAxis, type Point, type Series } from './chart.ts';
+import { type Axis, type Chart, chart, errorRateAxis, linearAxis, type Point, type Series } from './chart.ts';
 import { formatNumber, type Html, html } from './html.ts';
 import type { Media } from './media.ts';
 import { type LoggedStats, type RunData, readRun } from './run-data.ts';
@@ -18,6 +18,8 @@ const KNOWN = new Map(
   Object.entries({
     eer: 'EER, %',
     min_dcf: 'minDCF',
+    si_snr: 'SI-SNR, dB',
+    'si-snr': 'minus SI-SNR, dB',
     si_snri: 'SI-SNRi, dB',
     sdri: 'SDRi, dB',
     stoi: 'STOI',
@@ -46,7 +48,25 @@ function section(title: string, content: Html[], wrap = (all: Html[]): Html => h
 
 const grid = (cells: Html[]): Html => html`<div class="grid">${cells}</div>`;
 
+/** The last epoch at which a word among the figures changes, as the kind of attention does when tuning begins. */
+function lastTurn({ epochs }: RunData): { name: string; epoch: number } | undefined {
+  const turns = [...epochs].flatMap(([epoch, { stats_meta }]) =>
+    Object.entries(stats_meta)
+      .filter(
+        ([key, value]) => typeof value === 'string' && (epochs.get(epoch - 1)?.stats_meta[key] ?? value) !== value,
+      )
+      .map(([, value]) => ({ name: `${value}`, epoch })),
+  );
+  return turns.at(-1);
+}
+
+/** A dashed line over the whole height of a chart. */
+function upright(name: string, x: number, { ticks }: Axis): Chart['guide'] {
+  return { name, from: [x, ticks[0]], to: [x, ticks[ticks.length - 1]] };
+}
+
 function curves(run: RunData): Html[] {
+  const turn = lastTurn(run);
   const names = new Set(GROUPS.flatMap(({ key }) => keysOf(run, key)));
   return [...names].flatMap((metric) => {
     const series = GROUPS.map(({ key, name, colour }): Series => {
@@ -59,7 +79,14 @@ function curves(run: RunData): Html[] {
       '',
       series.flatMap(({ points }) => points.map(([, value]) => value)),
     );
-    return chart({ title: titleOf(metric), x, y, series, dots: true });
+    return chart({
+      title: titleOf(metric),
+      x,
+      y,
+      series,
+      dots: true,
+      guide: turn && upright(turn.name, turn.epoch - 0.5, y),
+    });
   });
 }
 
@@ -87,10 +114,7 @@ function trialCharts({ counts, det, positive, negative, threshold }: TrialSummar
       ),
       y,
       series,
-      guide:
-        threshold === undefined
-          ? undefined
-          : { name: 'threshold', from: [threshold, 0], to: [threshold, Math.max(...y.ticks)] },
+      guide: threshold === undefined ? undefined : upright('threshold', threshold, y),
     }),
   ];
 }

@@ -1,0 +1,39 @@
+// Times the sum of ECAPA-1024's gradients over the ranks: mpirun -n 2 node --import tsx bench/all-reduce.ts
+import { EcapaClassifier, EcapaTdnn, parametersOf, scope, tf, withWorld } from 'sbts';
+import { sumGradients } from '../src/core/distributed/replicas.ts';
+import { isMainProcess, world } from '../src/core/distributed/world.ts';
+
+const REPEATS = 15;
+
+/** The median wall time and this rank's median CPU time, after a warm-up, in milliseconds. */
+function time(work: () => void): { wall_ms: number; cpu_ms: number } {
+  const runs = Array.from({ length: REPEATS + 2 }, () => {
+    world().sum(new Float32Array(1));
+    const [started, used] = [performance.now(), process.cpuUsage()];
+    work();
+    const { user, system } = process.cpuUsage(used);
+    return [performance.now() - started, (user + system) / 1000];
+  }).slice(2);
+  const median = (column: number): number =>
+    Math.round(runs.map((run) => run[column]).sort((a, b) => a - b)[REPEATS >> 1]);
+  return { wall_ms: median(0), cpu_ms: median(1) };
+}
+
+await withWorld(async () => {
+  const encoder = new EcapaTdnn({ input_size: 80, channels: [1024, 1024, 1024, 1024, 3072] });
+  const classifier = new EcapaClassifier({ input_size: 192, out_neurons: 7205 });
+  const parameters = [...parametersOf({ encoder, classifier }).values()];
+  for (const parameter of parameters) {
+    scope(() => {
+      parameter.grad = tf.fill(parameter.shape, 1e-6);
+    });
+  }
+  const flat = new Float32Array(parameters.reduce((sum, { size }) => sum + size, 0));
+  const result = {
+    ranks: world().size,
+    megabytes: Math.round(flat.byteLength / 1e6),
+    as_in_training: time(() => sumGradients(parameters)),
+    mpi_alone: time(() => world().sum(flat)),
+  };
+  if (isMainProcess()) console.log(JSON.stringify(result));
+});
