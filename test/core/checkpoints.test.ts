@@ -11,6 +11,7 @@ import { findCheckpoint, listCheckpoints } from '../../src/core/checkpoints/stor
 import { lockFolder } from '../../src/core/lock.ts';
 import { Pretrainer } from '../../src/core/pretrainer.ts';
 import { tf } from '../../src/engine/index.ts';
+import { StopRequest } from '../../src/support/signals.ts';
 import { captureLog } from '../helpers/log.ts';
 import { propertyRuns } from '../helpers/property.ts';
 import { checkpointDigests } from '../helpers/resume.ts';
@@ -321,6 +322,30 @@ test('a lock that a dead process left does not block, and an unused folder is no
     unlock();
   }
   assert.deepEqual([readdirSync(join(folder, 'old')), existsSync(join(folder, 'new'))], [[], false]);
+});
+
+test('where the system has no file locks, the process in the lock file decides', (t) => {
+  const { platform } = process;
+  Object.defineProperty(process, 'platform', { value: 'win32' });
+  t.after(() => Object.defineProperty(process, 'platform', { value: platform }));
+  const heldBy = (pid, host) =>
+    folderWith({ '.lock': JSON.stringify({ pid, host, since: 'noon', command: 'sbts train a b' }) });
+  assert.throws(
+    () => lockFolder(heldBy(process.ppid, hostname())),
+    /in use by process .* since noon \(sbts train a b\)/,
+  );
+  assert.throws(() => lockFolder(heldBy(2 ** 30, 'elsewhere')), /on elsewhere.*If it has ended, delete /);
+  assert.doesNotThrow(() => lockFolder(heldBy(2 ** 30, hostname()))());
+});
+
+test('a second signal ends the process at once', (t) => {
+  captureLog(t);
+  const exit = t.mock.method(process, 'exit', () => {});
+  const stop = new StopRequest();
+  stop.listen();
+  const exitsAfter = (signal) => process.emit(signal, signal) && exit.mock.calls.map((call) => call.arguments[0]);
+  assert.deepEqual([exitsAfter('SIGINT'), exitsAfter('SIGTERM')], [[], [143]]);
+  stop.close();
 });
 
 test('state that JSON would lose, and names that are not file names, are refused', async () => {
