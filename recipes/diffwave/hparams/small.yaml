@@ -15,6 +15,7 @@ upsample_factors: [8, 16]
 segment_size: 512
 segments_per_clip: 4
 batch_size: 8
+grad_accumulation_factor: 1
 num_workers: 0
 number_of_epochs: 15
 lr: 3e-3

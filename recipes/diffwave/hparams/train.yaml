@@ -44,7 +44,8 @@ mel_spectogram: !name:sbts.melSpectrogram
 
 # Training
 number_of_epochs: 500
-batch_size: 16
+batch_size: 4
+grad_accumulation_factor: 4 # the published batch of 16, in a quarter of the memory
 num_workers: 4
 lr: 2e-4
 betas: [0.95, 0.999]
