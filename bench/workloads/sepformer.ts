@@ -27,7 +27,7 @@ class SeparationBrain extends Brain<{ modules: SeparatorModules }, Batch> {
   }
 }
 
-async function setup(): Promise<Steps> {
+function setup(): Steps {
   const sizes = { num_layers: 8, d_model: 256, nhead: 8, d_ffn: 1024 };
   const block = new SBTransformerBlock({ ...sizes, dropout: 0, use_positional_encoding: true, norm_before: true });
   const paths = { intra_model: block, inter_model: block, linear_layer_after_inter_intra: false };
@@ -37,11 +37,16 @@ async function setup(): Promise<Steps> {
     decoder: new TasNetDecoder({ in_channels: 256, out_channels: 1, kernel_size: 16, stride: 8, bias: false }),
   };
   const brain = new SeparationBrain({ modules, opt_class: (params) => new Adam({ params, lr: 1.5e-4 }) });
-  brain.optimizers = await brain.initOptimizers();
   const targets = tf.randomNormal([1, 16000, 2], 0, 0.1);
   const batch = keep({ id: ['mixture'], mixtures: targets.sum(2), targets });
+  const oneBatch = {
+    count: (): number => 1,
+    async *batches(): AsyncGenerator<Batch> {
+      yield batch;
+    },
+  };
   return {
-    step: () => brain.fitBatch(batch),
+    step: () => brain.fit(1, oneBatch),
     infer(): unknown {
       modules.masknet.eval();
       return brain.computeForward(batch).dataSync();

@@ -1,8 +1,7 @@
 import assert from 'node:assert/strict';
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import { readAudio, writeAudio } from '../../src/dataio/index.ts';
 import { Random, tf } from '../../src/engine/index.ts';
 import { Separator } from '../../src/inference/separator.ts';
@@ -10,11 +9,11 @@ import { ConvTasNetMaskNet } from '../../src/lobes/models/conv-tasnet.ts';
 import { StftDecoder, StftEncoder } from '../../src/lobes/models/stft-filterbank.ts';
 import { siSnr } from '../../src/metrics/si-snr.ts';
 import { assertClose } from '../helpers/parity.ts';
+import { folderWith } from '../helpers/scratch-files.ts';
 import { needsShared, shared } from '../helpers/shared.ts';
 
 const sampleRate = 8000;
-const scratch = mkdtempSync(join(tmpdir(), 'sbts-separator-'));
-after(() => rmSync(scratch, { recursive: true }));
+const scratch = folderWith();
 
 function separator(masknet) {
   const [encoder, decoder] = [StftEncoder, StftDecoder].map((Part) => new Part({ kernel_size: 256 }));

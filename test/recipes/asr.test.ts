@@ -1,19 +1,16 @@
 import assert from 'node:assert/strict';
-import { appendFileSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { appendFileSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import { CharacterTokenizer, readManifest, writeAudio } from 'sbts';
 import { loadUtterances } from '../../recipes/asr/data.ts';
 import { generateLibriSpeech } from '../../recipes/asr/generate.ts';
 import { prepareLibriSpeech } from '../../recipes/asr/prepare.ts';
-
-const scratch = mkdtempSync(join(tmpdir(), 'sbts-asr-'));
-after(() => rmSync(scratch, { recursive: true }));
+import { folderWith } from '../helpers/scratch-files.ts';
 
 /** Options for a fresh, generated corpus, and a way to add a line, with or without audio, to its training split. */
 function corpus(changes = {}) {
-  const folder = mkdtempSync(join(scratch, 'case-'));
+  const folder = folderWith();
   const save_folder = join(folder, 'save');
   const options = {
     ...{

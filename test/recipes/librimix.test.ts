@@ -1,8 +1,7 @@
 import assert from 'node:assert/strict';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import {
   ConvTasNetMaskNet,
   integratedLoudness,
@@ -17,9 +16,9 @@ import { augment, loadMixtures } from '../../recipes/librimix/data.ts';
 import { generateLibriMix } from '../../recipes/librimix/generate.ts';
 import { prepareLibriMix } from '../../recipes/librimix/prepare.ts';
 import { assertClose } from '../helpers/parity.ts';
+import { folderWith } from '../helpers/scratch-files.ts';
 
-const scratch = mkdtempSync(join(tmpdir(), 'sbts-librimix-'));
-after(() => rmSync(scratch, { recursive: true }));
+const scratch = folderWith();
 
 const modules = {
   encoder: new TasNetEncoder({ kernel_size: 16, out_channels: 4 }),
@@ -28,7 +27,7 @@ const modules = {
 
 /** Options for a fresh, generated corpus. */
 function corpus(changes = {}) {
-  const folder = mkdtempSync(join(scratch, 'case-'));
+  const folder = folderWith();
   const [train_data, valid_data, test_data] = ['train', 'dev', 'test'].map((name) =>
     join(folder, 'save', `${name}.csv`),
   );
