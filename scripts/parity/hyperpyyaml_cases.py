@@ -39,7 +39,7 @@ CASES = {
     "overrides come before references": ("a: 1\nb: !ref <a> + 1\nc: !PLACEHOLDER\nd: !ref <c>/x", {"a": 5, "c": "p"}),
     "nested overrides": ("a: {b: 1, c: {d: 2, e: 3}}", {"a": {"c": {"d": 4}}}),
     "overrides stay out of includes": ("seed: 1\nm: !include:block.yaml", {"seed": 2}),
-    "an override reaches into an include": ("m: !include:block.yaml\nx: !ref <m[double]>", {"m": {"size": 10}}),
+    "an override reaches into an include": ("m: !include:block.yaml {seed: 0}\nx: !ref <m[double]>", {"m": {"size": 10}}),
     "objects": ("n: 2\na: !new:dict\n  x: !ref <n>\n  y: !new:dict {z: 1}\nb: !ref <a>\nc: !new:dict", {"a": {"w": 0}}),
 }
 

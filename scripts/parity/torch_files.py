@@ -6,6 +6,7 @@ from pathlib import Path
 
 import torch
 from hyperpyyaml import load_hyperpyyaml
+from speechbrain.nnet.pooling import StatisticsPooling
 
 folder = Path(__file__).parents[2] / "test/fixtures/torch"
 folder.mkdir(parents=True, exist_ok=True)
@@ -76,6 +77,8 @@ model.mkdir(exist_ok=True)
 (model / "hyperparams.yaml").write_text(MODEL)
 hparams = load_hyperpyyaml(MODEL)
 features = torch.randn(2, 9, 6)
+# SpeechBrain's pooling adds noise of 1e-5 to 9e-5 even in evaluation; its mean makes the output repeatable.
+StatisticsPooling._get_gauss_noise = lambda self, shape, device: torch.full(shape, 5e-5)
 with torch.no_grad():
     hparams["embedding_model"](features)  # Moves the batch-norm statistics off their initial values.
     embedding = hparams["embedding_model"].eval()(features[:1])

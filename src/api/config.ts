@@ -1,4 +1,3 @@
-export { z } from 'zod';
 export type { Factory } from '../core/hparams/components.ts';
 export { defineRecipe, type Recipe, type Stages, type Task } from '../core/runs/recipe.ts';
 export { readTorchCheckpoint, type TorchCheckpoint } from '../dataio/torch/checkpoint.ts';

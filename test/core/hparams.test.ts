@@ -42,6 +42,7 @@ const registry = {
   'speechbrain.b.Twin': Optimizer,
   'torch.optim.Optimizer': Optimizer,
   'sbts.echo': (...args) => args,
+  'sbts.write': Object.assign(() => {}, { needsTrust: true }),
 };
 
 function open(yaml, flags = [], files = {}, options = {}) {
@@ -218,7 +219,7 @@ describe('objects', () => {
     await refuses(/main\.yaml:1: `a`: no such file/, 'a: !new:./absent.ts#Mine');
     await refuses(/broken\.ts:2:/, 'a: !new:./broken.ts#a', [], files);
     await refuses(/--trust-code/, 'a: !new:./model.ts#Mine', [], files, { trusted: false });
-    await refuses(/--trust-code/, 'a: !apply:sbts.echo', [], files, { trusted: false });
+    await refuses(/--trust-code/, 'a: !name:sbts.write', [], files, { trusted: false });
   });
 });
 

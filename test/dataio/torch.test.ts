@@ -72,8 +72,10 @@ test('forged sizes are refused before anything is allocated', () => {
   refuses(zipOf(tensor([2 ** 30, 2 ** 10], [0, 0])), /far more than the file holds/);
   refuses(zipOf(tensor([3, 2], [2, 1])), /past the end/);
   refuses(zipOf(tensor([2], [-1])), /description of a tensor/);
-  const forged = Buffer.from(zipSync({ 'a/data.pkl': new Uint8Array(100) }));
-  forged.writeUInt32LE(2 ** 31 - 1, forged.indexOf('PK\x01\x02') + 24);
+  const forged = Buffer.from(zipSync({ 'a/data.pkl': Buffer.alloc(2 ** 17, 1) }, { level: 0 }));
+  const entry = forged.indexOf('PK\x01\x02');
+  forged.writeUInt16LE(8, entry + 10); // Deflated,
+  forged.writeUInt32LE(2 ** 27, entry + 24); // from 128 MiB.
   refuses(forged, /claims to unpack/);
 });
 

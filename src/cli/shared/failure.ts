@@ -1,5 +1,6 @@
 import { CommanderError } from 'commander';
 import { InputError, RunError } from '../../support/errors.ts';
+import { Interrupted } from '../../support/signals.ts';
 
 /** What the system's error codes mean to a user, and the exit status of each. */
 const systemFaults: Record<string, [explanation: string, status: number]> = {
@@ -19,6 +20,7 @@ const systemFaults: Record<string, [explanation: string, status: number]> = {
 function describe(error: unknown): [message: string, status: number] {
   if (error instanceof InputError) return [error.message, 2];
   if (error instanceof RunError) return [error.message, 1];
+  if (error instanceof Interrupted) return [error.message, error.status];
   if (!(error instanceof Error)) return [String(error), 1];
   const { code = '', path } = error as NodeJS.ErrnoException;
   if (!Object.hasOwn(systemFaults, code)) return [error.stack ?? error.message, 1];
@@ -31,6 +33,7 @@ export function reportFailure(error: unknown): number {
   // Commander has printed its own message, or the help that was asked for.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   const [message, status] = describe(error);
-  process.stderr.write(`error: ${process.env.SBTS_DEBUG && error instanceof Error ? error.stack : message}\n`);
+  const label = error instanceof Interrupted ? '' : 'error: ';
+  process.stderr.write(`${label}${process.env.SBTS_DEBUG && error instanceof Error ? error.stack : message}\n`);
   return status;
 }

@@ -16,7 +16,7 @@ export interface BuildOptions {
   registry: ComponentTable;
   /** Where a user's file is looked for when it is not beside the YAML file. */
   codeFolders?: string[];
-  /** Whether the file may run code: import a user's file, or call a function with `!apply`. Default true. */
+  /** Whether the file may name a user's code, or a component that is marked `needsTrust`. Default true. */
   trusted?: boolean;
   /** If set, the folder that a user's file must lie in. */
   codeRoot?: string;
@@ -76,12 +76,12 @@ export class Builder {
   }
 
   private async component(call: CallNode): Promise<Component> {
-    if (this.options.trusted === false && (namesFile(call) || call.tag === 'apply')) {
-      throw new InputError(
-        `!${call.tag}:${call.target} runs code that the model chose. If you trust its author, pass --trust-code.`,
-      );
+    const builtIn = namesFile(call) ? undefined : this.names.find(call.target);
+    if (this.options.trusted === false && (builtIn === undefined || 'needsTrust' in builtIn)) {
+      const risk = builtIn ? 'can write files or run programs' : 'is code from the folder';
+      throw new InputError(`${call.target} ${risk}. If you trust the model's author, pass --trust-code.`);
     }
-    if (!namesFile(call)) return this.names.find(call.target);
+    if (builtIn) return builtIn;
     const { file, name } = this.userFile(call);
     const exports = await importUserFile(file);
     if (typeof exports[name] === 'function') return exports[name] as Component;

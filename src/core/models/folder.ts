@@ -1,6 +1,7 @@
 // The two kinds of model folder, sbts's and SpeechBrain's, as one: a configuration, and a weight file for each part.
 import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { isFolder } from '../../dataio/folders.ts';
 import type { ComponentTable } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { isInside } from '../../support/inside.ts';
@@ -10,7 +11,7 @@ import { Configuration, type ConfigurationOptions } from '../hparams/configurati
 import { HYPERPARAMS_FILE, readRunInfo } from '../runs/folder.ts';
 import { configurationIn, saveFolderOf } from '../runs/plan.ts';
 import type { Task } from '../runs/recipe.ts';
-import { isFolder, listing, requireModelFolder } from './source.ts';
+import { listing, requireModelFolder } from './source.ts';
 
 /** An object that has weights: its name among the weight files, its key in the YAML file, and its file. */
 export interface Part {

@@ -1,12 +1,13 @@
 // Finds one part's weights in any kind of model, for a Pretrainer.
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, dirname, extname, join } from 'node:path';
+import { isFolder } from '../../dataio/folders.ts';
 import { didYouMean, InputError } from '../../support/errors.ts';
 import { findCheckpoint } from '../checkpoints/store.ts';
 import { HYPERPARAMS_FILE } from '../runs/folder.ts';
 import { openModelFolder } from './folder.ts';
 import { isHubName } from './hub.ts';
-import { isFolder, listing, locateSource } from './source.ts';
+import { listing, locateSource } from './source.ts';
 
 const weightFile = /\.(ckpt|safetensors|txt|pt|pth)$/;
 

@@ -1,11 +1,10 @@
 // From the name that a user gives a model to a folder on this machine, and what kind of folder that is.
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { isFolder } from '../../dataio/folders.ts';
 import { InputError } from '../../support/errors.ts';
 import { HYPERPARAMS_FILE } from '../runs/folder.ts';
 import { fetchModel, isHubName } from './hub.ts';
-
-export const isFolder = (path: string): boolean => existsSync(path) && statSync(path).isDirectory();
 
 /** The local path that `source` means: itself if it exists, else a model on the hub. */
 export async function locateSource(source: string): Promise<string> {

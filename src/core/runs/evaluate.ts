@@ -54,6 +54,7 @@ async function planEvaluation(
   const read = (overrides: Override[]): Plan['config'] => {
     const options: ConfigurationOptions = {
       registry,
+      trusted,
       overrides: [...machineOptions, ...overrides, ...given],
       defaults: recipe.defaults,
       optionalKeys: runOptionKeys,
@@ -68,9 +69,6 @@ async function planEvaluation(
   if (typeof data === 'string' && !existsSync(data) && existsSync(resolve(info.cwd, data))) {
     config = read([{ key: 'data_folder', value: resolve(info.cwd, data) }]);
   }
-  const [code] = trusted ? [] : config.userFiles();
-  if (code)
-    throw new InputError(`Evaluating ${folder} runs its code, ${code}. If you trust its author, pass --trust-code.`);
   await config.check();
   return {
     recipeFile,

@@ -95,5 +95,5 @@ export function recordRun({ recipeFile, recipe, config, runOptions, outputFolder
     system: { platform: process.platform, release: release(), arch: process.arch, cores: availableParallelism() },
     device,
   });
-  if (info.recipe.shipped === null || config.userFiles().length > 0) rememberCode(outputFolder);
+  rememberCode(outputFolder);
 }

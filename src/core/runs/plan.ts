@@ -78,10 +78,14 @@ export async function planRun(
   const recipe = await importRecipe(recipeFile);
   const codeFolders = [dirname(recipeFile)];
   const given = { registry, overrides, codeFolders, defaults: recipe.defaults, optionalKeys: runOptionKeys };
-  const runOptions = runOptionsOf(new Configuration(file, given));
+  const asGiven = new Configuration(file, given);
+  const runOptions = runOptionsOf(asGiven);
 
   // Read again with every run option as a key, so that the saved configuration shows the values used.
-  const options = { ...given, defaults: { ...runOptions, ...recipe.defaults } };
+  const filledIn = Object.entries(runOptions)
+    .filter(([key, value]) => asGiven.value(key) !== value)
+    .map(([key, value]) => ({ key, value }));
+  const options = { ...given, overrides: [...overrides, ...filledIn] };
   let config = new Configuration(file, options);
   await config.check();
   const seed = config.value('seed') ?? 0;

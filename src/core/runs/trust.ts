@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { writeFileAtomic } from '../../support/files.ts';
 import { cachePath } from '../../support/paths.ts';
 
-/** The marker of a run's `recipe/`: a file in the cache, named for every name and byte in that folder. */
+/** The marker of a run: a file in the cache, named for every byte of its configuration and its `recipe/`. */
 function markerOf(runFolder: string): string {
   const hash = createHash('sha256');
   function add(path: string): void {
@@ -15,7 +15,7 @@ function markerOf(runFolder: string): string {
     if (stats.isFile()) hash.update(readFileSync(path));
     for (const name of names) add(join(path, name));
   }
-  add(join(runFolder, 'recipe'));
+  for (const path of ['hyperparams.yaml', 'recipe'].map((name) => join(runFolder, name)).filter(existsSync)) add(path);
   return cachePath('trained-code', hash.digest('hex'));
 }
 
@@ -30,5 +30,5 @@ export function rememberCode(runFolder: string): void {
 
 /** Whether the code in this run folder is, byte for byte, code that the user has trained with. */
 export function isOwnCode(runFolder: string): boolean {
-  return existsSync(join(runFolder, 'recipe')) && existsSync(markerOf(runFolder));
+  return existsSync(markerOf(runFolder));
 }
