@@ -1,4 +1,4 @@
-import { adopt, storageOf } from './backend.ts';
+import { adopt, alias, storageOf } from './backend.ts';
 import { type DataType, isTensor, type Tensor } from './core.ts';
 import type { Argument, DeviceArray } from './device.ts';
 import { currentDevice } from './devices.ts';
@@ -87,8 +87,33 @@ export function kernel<Attributes = void>(name: string, build: KernelBuilder<Att
     }
     return execute(graph, inputs);
   };
-  return Object.assign((inputs: KernelInput[], attributes: Attributes) => all(inputs, attributes)[0], { all });
+  return withFirst(all);
 }
 
 /** While a model is traced for export, kernels take no shortcut that depends on a length. */
 export const tracing = { active: false };
+
+/**
+ * Runs an elementwise kernel without a last axis of length 1 that all its tensors share. ONNX Runtime broadcasts a
+ * scalar along such an axis one element at a time, fifty times slower.
+ */
+function elementwise(run: (inputs: KernelInput[]) => Tensor[], inputs: KernelInput[]): Tensor[] {
+  const tensors = inputs.filter(isTensor);
+  const narrow = tensors.every(({ shape }) => (shape.at(-1) ?? 1) === 1) && tensors.some(({ size }) => size > 64);
+  if (!narrow || tracing.active) return run(inputs);
+  const trimmed = inputs.map((x) => (isTensor(x) ? alias(x, x.shape.slice(0, -1)) : x));
+  return elementwise(run, trimmed).map((y) => alias(y, [...y.shape, 1]));
+}
+
+/** A kernel that works on each element alone, with broadcasting. */
+export function elementwiseKernel<Attributes = void>(
+  name: string,
+  build: KernelBuilder<Attributes>,
+): Kernel<Attributes> {
+  const plain = kernel(name, build);
+  return withFirst((inputs, attributes) => elementwise((given) => plain.all(given, attributes), inputs));
+}
+
+function withFirst<Attributes>(all: Kernel<Attributes>['all']): Kernel<Attributes> {
+  return Object.assign((inputs: KernelInput[], attributes: Attributes) => all(inputs, attributes)[0], { all });
+}

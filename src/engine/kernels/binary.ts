@@ -2,7 +2,7 @@ import { differentiable } from '../autograd.ts';
 import { alias, hostScalar } from '../backend.ts';
 import { type DataType, sameShape, type Tensor, tf } from '../core.ts';
 import type { Graph, Value } from '../graph.ts';
-import { kernel } from '../kernel.ts';
+import { elementwiseKernel, kernel } from '../kernel.ts';
 import { listOf, register } from './register.ts';
 import { cast } from './unary.ts';
 
@@ -25,9 +25,9 @@ function binary(
   value: (g: Graph, a: Value, b: Value) => Value,
   ...sides: [Side, Side]
 ): (a: Tensor, b: Tensor) => Tensor {
-  const forward = kernel(name, (g, [a, b]) => value(g, a, b));
+  const forward = elementwiseKernel(name, (g, [a, b]) => value(g, a, b));
   const backward = sides.map(
-    (side) => side && kernel(`${name} gradient`, (g, [dy, a, b]) => side.build(g, { dy, a, b })),
+    (side) => side && elementwiseKernel(`${name} gradient`, (g, [dy, a, b]) => side.build(g, { dy, a, b })),
   );
   return (a, b) =>
     differentiable([a, b], (save, needs) => {
@@ -61,12 +61,12 @@ const larger = (sign: 1 | -1): [Side, Side] => {
 };
 
 function atan2(g: Graph, y: Value, x: Value): Value {
-  const angle = g.op('Atan', [g.div(g.op('Abs', [y]), g.op('Max', [g.op('Abs', [x]), 1e-38]))]);
+  const angle = g.op('Atan', [g.div(g.op('Abs', [y]), g.op('Max', [g.op('Abs', [x]), 1e-37]))]);
   const upper = g.add(angle, g.mul(g.positive(g.op('Neg', [x])), g.sub(Math.PI, g.add(angle, angle))));
   return g.mul(upper, g.sub(1, g.mul(g.positive(g.op('Neg', [y])), 2)));
 }
 
-const squaredRadius = (g: Graph, { a, b }: Operands): Value => g.op('Max', [g.add(g.mul(a, a), g.mul(b, b)), 1e-38]);
+const squaredRadius = (g: Graph, { a, b }: Operands): Value => g.op('Max', [g.add(g.mul(a, a), g.mul(b, b)), 1e-37]);
 const floorDiv = (g: Graph, a: Value, b: Value): Value => g.op('Floor', [g.div(a, b)]);
 
 const ARITHMETIC: Record<string, (a: Tensor, b: Tensor) => Tensor> = {
@@ -105,7 +105,7 @@ const power = binary(
   { reads: 'ab', build: (g, { dy, a, b }) => g.mul(g.mul(dy, b), g.op('Pow', [a, g.sub(b, 1)])) },
   {
     reads: 'ab',
-    build: (g, { dy, a, b }) => g.mul(g.mul(dy, g.op('Pow', [a, b])), g.op('Log', [g.op('Max', [a, 1e-38])])),
+    build: (g, { dy, a, b }) => g.mul(g.mul(dy, g.op('Pow', [a, b])), g.op('Log', [g.op('Max', [a, 1e-37])])),
   },
 );
 

@@ -2,7 +2,7 @@ import { differentiable } from '../autograd.ts';
 import { alias } from '../backend.ts';
 import type { DataType, Tensor } from '../core.ts';
 import type { Graph, Value } from '../graph.ts';
-import { kernel } from '../kernel.ts';
+import { elementwiseKernel, kernel } from '../kernel.ts';
 import { register } from './register.ts';
 
 /** A function of each element. `args` are its float settings. */
@@ -18,10 +18,12 @@ export function pointwise(
   name: string,
   { value, slopeAt, slopeFrom }: Pointwise,
 ): (x: Tensor, ...args: number[]) => Tensor {
-  const forward = kernel(name, (g, [x, ...args]) => value(g, x, ...args));
+  const forward = elementwiseKernel(name, (g, [x, ...args]) => value(g, x, ...args));
   const slope = slopeAt ?? slopeFrom;
   if (!slope) return (x, ...args) => forward([x, ...args]);
-  const backward = kernel(`${name} gradient`, (g, [dy, held, ...args]) => g.mul(dy, slope(g, held, ...args)));
+  const backward = elementwiseKernel(`${name} gradient`, (g, [dy, held, ...args]) =>
+    g.mul(dy, slope(g, held, ...args)),
+  );
   return (x, ...args) =>
     differentiable([x], (save) => {
       const y = forward([x, ...args]);

@@ -1,6 +1,6 @@
 import { alias } from '../backend.ts';
 import type { Tensor } from '../core.ts';
-import { kernel } from '../kernel.ts';
+import { elementwiseKernel, kernel } from '../kernel.ts';
 import { joined } from '../kernels/shape.ts';
 import type { Parameter } from '../parameter.ts';
 import { scope } from '../scope.ts';
@@ -39,15 +39,18 @@ export interface AdamSettings {
   scale: number;
 }
 
-const adam = kernel('Adam', (g, [weight, gradient, first, second, peak, penalty, shrink, scale, ...rates]) => {
-  const [keepFirst, addFirst, keepSecond, addSecond, eps, stepSize] = rates;
-  const slope = penalty ? g.add(g.mul(gradient, scale), g.mul(weight, penalty)) : gradient;
-  const nextFirst = g.add(g.mul(first, keepFirst), g.mul(slope, addFirst));
-  const nextSecond = g.add(g.mul(second, keepSecond), g.mul(g.mul(slope, addSecond), slope));
-  const spread = peak ? g.op('Max', [peak, nextSecond]) : nextSecond;
-  const move = g.mul(g.div(nextFirst, g.add(g.op('Sqrt', [spread]), eps)), stepSize);
-  return [g.sub(shrink ? g.mul(weight, shrink) : weight, move), nextFirst, nextSecond, ...(peak ? [spread] : [])];
-});
+const adam = elementwiseKernel(
+  'Adam',
+  (g, [weight, gradient, first, second, peak, penalty, shrink, scale, ...rates]) => {
+    const [keepFirst, addFirst, keepSecond, addSecond, eps, stepSize] = rates;
+    const slope = penalty ? g.add(g.mul(gradient, scale), g.mul(weight, penalty)) : gradient;
+    const nextFirst = g.add(g.mul(first, keepFirst), g.mul(slope, addFirst));
+    const nextSecond = g.add(g.mul(second, keepSecond), g.mul(g.mul(slope, addSecond), slope));
+    const spread = peak ? g.op('Max', [peak, nextSecond]) : nextSecond;
+    const move = g.mul(g.div(nextFirst, g.add(g.op('Sqrt', [spread]), eps)), stepSize);
+    return [g.sub(shrink ? g.mul(weight, shrink) : weight, move), nextFirst, nextSecond, ...(peak ? [spread] : [])];
+  },
+);
 
 /** One step of PyTorch's Adam or AdamW on `parameter` and its moments. */
 export function adamUpdate(parameter: Parameter, gradient: Tensor, state: AdamState, settings: AdamSettings): void {
@@ -78,13 +81,16 @@ export interface SgdSettings {
   scale: number;
 }
 
-const sgd = kernel<boolean>('SGD', (g, [weight, gradient, velocity, penalty, scale, momentum, added, lr], nesterov) => {
-  const scaled = g.mul(gradient, scale);
-  const slope = penalty ? g.add(scaled, g.mul(weight, penalty)) : scaled;
-  if (!velocity) return g.sub(weight, g.mul(slope, lr));
-  const next = g.add(g.mul(velocity, momentum), g.mul(slope, added));
-  return [g.sub(weight, g.mul(nesterov ? g.add(slope, g.mul(next, momentum)) : next, lr)), next];
-});
+const sgd = elementwiseKernel<boolean>(
+  'SGD',
+  (g, [weight, gradient, velocity, penalty, scale, momentum, added, lr], nesterov) => {
+    const scaled = g.mul(gradient, scale);
+    const slope = penalty ? g.add(scaled, g.mul(weight, penalty)) : scaled;
+    if (!velocity) return g.sub(weight, g.mul(slope, lr));
+    const next = g.add(g.mul(velocity, momentum), g.mul(slope, added));
+    return [g.sub(weight, g.mul(nesterov ? g.add(slope, g.mul(next, momentum)) : next, lr)), next];
+  },
+);
 
 /** One step of PyTorch's SGD. `momentum_buffer` starts at zero, and is left out when there is no momentum. */
 export function sgdUpdate(

@@ -1,0 +1,44 @@
+import { InputError } from '../../support/errors.ts';
+import { findBinding, listGpus, loadBinding } from './binding.ts';
+import { NativeDevice } from './device.ts';
+
+/** TensorFlow on its CPU kernels. */
+export function openTensorflow(threads: number): NativeDevice {
+  const file = findBinding('tensorflow');
+  if (!file) throw new InputError('--device=tensorflow is not set up. Run `sbts setup tensorflow`.');
+  return new NativeDevice('tensorflow', loadBinding(file, '-1', threads), threads);
+}
+
+/** The cards that this process may use, as CUDA_VISIBLE_DEVICES names them. */
+function visibleCards(gpus: string[] | undefined): string[] | undefined {
+  const listed = process.env.CUDA_VISIBLE_DEVICES?.split(',').map((card) => card.trim());
+  return listed?.filter((card) => card !== '' && card !== '-1') ?? gpus?.map((_, index) => String(index));
+}
+
+const NO_DRIVER =
+  'no NVIDIA driver answers (`nvidia-smi` is missing or fails). Install the driver, or use --device=cpu.';
+
+/** Card `index`, or without one the card that falls to `localRank`. It never falls back to the CPU. */
+export function openCuda(index: number | undefined, localRank: number, threads: number): NativeDevice {
+  const refuse = (reason: string): InputError => new InputError(`Cannot use cuda:${index ?? localRank}: ${reason}`);
+  const file = findBinding('cuda');
+  if (!file) throw refuse('the CUDA binding is not installed. Run `sbts setup cuda`, or use --device=cpu.');
+  const gpus = listGpus();
+  // A container may have the driver and no nvidia-smi, so with no list the binding is still tried.
+  const cards = visibleCards(gpus) ?? [String(index ?? localRank)];
+  const chosen = index ?? localRank % Math.max(cards.length, 1);
+  const card = cards[gpus || process.env.CUDA_VISIBLE_DEVICES !== undefined ? chosen : 0];
+  if (card === undefined) {
+    const limit = process.env.CUDA_VISIBLE_DEVICES === undefined ? '' : ' under CUDA_VISIBLE_DEVICES';
+    const remedy =
+      cards.length > 0 ? `Use cuda:0${cards.length > 1 ? ` to cuda:${cards.length - 1}` : ''}` : 'Use --device=cpu';
+    throw refuse(`there is no such card, of the ${cards.length} visible${limit}. ${remedy}.`);
+  }
+  const binding = loadBinding(file, card, threads);
+  if (binding.isUsingGpuDevice()) return new NativeDevice(`cuda:${chosen}`, binding, threads);
+  if (!gpus) throw refuse(NO_DRIVER);
+  throw refuse(
+    `the driver lists the card, but TensorFlow ${binding.TF_Version} could not open it, most often for want of the ` +
+      'CUDA libraries. Run `sbts setup cuda --force`; TF_CPP_MIN_LOG_LEVEL=0 shows what it looked for.',
+  );
+}
