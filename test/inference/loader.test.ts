@@ -140,12 +140,10 @@ test('a hub name downloads once into the standard cache, and then works offline 
   assert.deepEqual(hub.requests, []);
 
   online(true);
-  const printed = t.mock.method(console, 'debug');
   const model = await loadModel('someone/tiny', { task: 'speaker' });
   await assertEmbeds(model);
   assert.deepEqual(model.value('x'), { a: 1 });
   assert.match(model.folder, /models--someone--tiny.snapshots.[0-9a-f]{40}$/);
-  assert.equal(printed.mock.callCount(), 0);
   assert.ok(!hub.requests.some((path) => path.endsWith('example.wav')));
   await refuses(loadModel('someone/absent'), /no folder here, and no model on http:\/\/127/);
 

@@ -1,8 +1,11 @@
 // Models on the Hugging Face hub, kept in the cache that Python's client uses too.
-import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { randomUUID } from 'node:crypto';
+import { existsSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
+import { copyFile, symlink, writeFile } from 'node:fs/promises';
+import { dirname, join, relative } from 'node:path';
+import type { ListFileEntry } from '@huggingface/hub';
 import { InputError, messageOf } from '../../support/errors.ts';
-import { explainWriteError, writeFileAtomic } from '../../support/files.ts';
+import { explainWriteError, makeFolder, writeFileAtomic } from '../../support/files.ts';
 import { log } from '../../support/log.ts';
 
 type Client = typeof import('@huggingface/hub');
@@ -17,6 +20,37 @@ const patience = 10_000;
 /** Whether `name` has the form `owner/model`. */
 export function isHubName(name: string): boolean {
   return /^\w[\w.-]*\/\w[\w.-]*$/.test(name) && !/--|\.\./.test(name);
+}
+
+/**
+ * Keeps a file as the cache does: its bytes under `blobs/`, and a link to them in the snapshot. The client's own
+ * function for this needs a POST request, which read-only mirrors refuse, and prints to standard output.
+ */
+async function store(
+  file: ListFileEntry,
+  cache: string,
+  snapshot: string,
+  get: () => Promise<Blob | null>,
+): Promise<void> {
+  const id = file.lfs?.oid ?? file.oid ?? '';
+  if (!/^[0-9a-f]+$/.test(id) || file.path.split(/[/\\]/).includes('..'))
+    throw new Error(`it lists ${file.path} wrongly`);
+  const [blob, link] = [join(cache, 'blobs', id), join(snapshot, file.path)];
+  for (const path of [blob, link]) makeFolder(dirname(path));
+  if (!existsSync(blob)) {
+    const partial = `${blob}.${randomUUID()}.incomplete`;
+    try {
+      const contents = file.size === 0 ? new Blob() : await get();
+      await writeFile(partial, contents?.stream() ?? '');
+      if (statSync(partial).size !== file.size) throw new Error(`${file.path} arrived incomplete`);
+      renameSync(partial, blob);
+    } finally {
+      rmSync(partial, { force: true });
+    }
+  }
+  rmSync(link, { force: true });
+  // Windows allows symbolic links only in developer mode.
+  await symlink(relative(dirname(link), blob), link).catch(() => copyFile(blob, link));
 }
 
 async function download(client: Client, name: string, cache: string, hubUrl: string, only?: string[]): Promise<string> {
@@ -38,18 +72,14 @@ async function download(client: Client, name: string, cache: string, hubUrl: str
       `${name} is not a model for sbts: expected hyperparams.yaml, but found ${found.join(', ') || 'no file'}.`,
     );
   }
-  // The client reports each download with `console.debug`, which would land in a command's results.
-  const { debug } = console;
-  console.debug = () => {};
-  try {
-    for (const { type, path, size } of files) {
-      const wanted = only ? only.includes(path) : modelFile.test(path);
-      if (type !== 'file' || !wanted || existsSync(join(folder, path))) continue;
+  for (const file of files) {
+    const { type, path, size } = file;
+    const wanted = only ? only.includes(path) : modelFile.test(path);
+    if (type !== 'file' || !wanted || existsSync(join(folder, path))) continue;
+    await store(file, cache, folder, () => {
       log.info(`Downloading ${name}/${path} (${(size / 1e6).toFixed(1)} MB)`);
-      await client.downloadFileToCacheDir({ ...request, revision, path });
-    }
-  } finally {
-    console.debug = debug;
+      return client.downloadFile({ ...request, revision, path });
+    });
   }
   // Written last, so that offline mode never finds half a model.
   const ref = join(cache, 'refs', 'main');
