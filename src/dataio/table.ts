@@ -59,6 +59,8 @@ function findHeader(file: string, text: string, required: string[]): { line: num
   );
 }
 
+const endOfLine = (text: string, from: number): number => (text.indexOf('\n', from) + 1 || text.length + 1) - 1;
+
 /** Calls `take` with the cells of each record from `firstLine` on, and the line on which it starts. */
 function eachRecord(
   file: string,
@@ -69,17 +71,29 @@ function eachRecord(
   const { parse } = createRequire(import.meta.url)('csv-parse/sync') as typeof csvParse;
   const options = { delimiter, record_delimiter: '\n', trim: true, relax_quotes: true, relax_column_count: true };
   const split = (record: string): string[] => record.split(delimiter).map((cell) => cell.trim());
-  const opensQuote = new RegExp(`(?:^|[${delimiter}])\\s*"`);
+  const cell = new RegExp(
+    `(?: *"([^"]*(?:""[^"]*)*)" *|(?![^\\S${delimiter}]*")([^${delimiter}]*))([${delimiter}]|$)`,
+    'y',
+  );
+  const splitQuoted = (record: string): string[] | undefined => {
+    const cells: string[] = [];
+    cell.lastIndex = 0;
+    for (let match = cell.exec(record); match; match = cell.exec(record)) {
+      cells.push(match[1]?.replaceAll('""', '"') ?? match[2].trim());
+      if (match[3] === '') return cells;
+    }
+    return undefined;
+  };
 
-  // Most lines quote nothing, and splitting those is ten times as fast as parsing them.
+  // csv-parse takes over 20 s for a million rows, so it gets only the records that span lines or misuse quotes.
   for (let start = 0, line = 1; start < text.length; line++) {
-    const endOfLine = (from: number): number => (text.indexOf('\n', from) + 1 || text.length + 1) - 1;
-    let end = endOfLine(start);
+    let end = endOfLine(text, start);
     const record = text.slice(start, end);
+    const cells = record.includes('"') ? splitQuoted(record) : split(record);
     if (line < firstLine) {
       // A title.
-    } else if (!record.includes('"') || !opensQuote.test(record)) {
-      take(split(record), line);
+    } else if (cells) {
+      take(cells, line);
     } else {
       let quoted = parseQuoted(text, start, (part) => parse(part, options)[0]);
       // Tab-separated files often quote nothing. A transcript that begins with a quotation mark must not swallow rows.
@@ -106,7 +120,7 @@ function parseQuoted(
   parse: (record: string) => string[],
 ): { cells: string[]; end: number; extraLines: number } | undefined {
   for (let end = start, extraLines = 0; end < text.length && extraLines < LINES_IN_A_CELL; extraLines++) {
-    end = (text.indexOf('\n', end + 1) + 1 || text.length + 1) - 1;
+    end = endOfLine(text, end + 1);
     try {
       return { cells: parse(text.slice(start, end)), end, extraLines };
     } catch (error) {

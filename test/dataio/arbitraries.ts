@@ -1,12 +1,13 @@
 // Properties of the readers. The quick tests try a few cases of each, and fuzz.slow.ts many.
 import assert from 'node:assert/strict';
+import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
 import { openFlac } from '../../src/dataio/audio/flac.ts';
 import { openWav } from '../../src/dataio/audio/wav.ts';
 import { parseIntegerArchive } from '../../src/dataio/helpers/kaldi.ts';
 import { parseManifest, readManifest } from '../../src/dataio/manifest/read.ts';
 import { writeManifest } from '../../src/dataio/manifest/write.ts';
-import { readTable, writeTable } from '../../src/dataio/table.ts';
+import { parseTable, readTable, writeTable } from '../../src/dataio/table.ts';
 import { InputError } from '../../src/support/errors.ts';
 import { decodeText } from '../../src/support/text.ts';
 import { chunk, formatChunk, logged, pcm16, riff, scratch } from './fixtures.ts';
@@ -90,6 +91,18 @@ export const properties = {
       const { rows, problems } = manifest(bytes);
       if (problems.length > 0 || !source.trim().startsWith('{')) return;
       assert.deepEqual(rows.map((row) => row.id).sort(), Object.keys(JSON.parse(source)).sort());
+    },
+  ),
+  'well-formed CSV gives the cells that csv-parse finds': fc.asyncProperty(
+    fc.array(fc.tuple(text, text, fc.constantFrom('', ' ')), { maxLength: 4 }),
+    fc.constantFrom(',', ';'),
+    async (records, delimiter) => {
+      const quote = (cell) => (/[",;\n]/.test(cell) || cell.length % 2 ? `"${cell.replaceAll('"', '""')}"` : cell);
+      const lines = records.map(([a, b, gap]) =>
+        ['x', quote(a), quote(b)].map((cell) => cell.replaceAll("'", '')).join(gap + delimiter + gap),
+      );
+      const source = [['id', 'a', 'b'].join(delimiter), ...lines].join('\n');
+      assert.deepEqual(parseTable('t', source, ['id']).rows, parse(source, { columns: true, delimiter, trim: true }));
     },
   ),
   'manifests read back unchanged': fc.asyncProperty(

@@ -1,5 +1,6 @@
 // Decoding itself. It runs on loader threads too, so it imports no engine and tells the user nothing.
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
+import { isMainThread } from 'node:worker_threads';
 import { InputError } from '../../support/errors.ts';
 import { reading } from '../../support/text.ts';
 import { openWithFfmpeg } from './ffmpeg.ts';
@@ -102,7 +103,7 @@ export async function* decodeBlocks(request: DecodeRequest, found: Found): Async
 export const nothingFound = (): Found => ({ sampleRate: 0, channels: 0, end: 0, cutOff: false });
 
 /** The audio asked for, whole. */
-export async function decodeAudio(request: DecodeRequest): Promise<{ channels: Float32Array[]; found: Found }> {
+async function decodeAudio(request: DecodeRequest): Promise<{ channels: Float32Array[]; found: Found }> {
   const found = nothingFound();
   const blocks: Float32Array[][] = [];
   let held = 0;
@@ -120,11 +121,13 @@ export async function decodeAudio(request: DecodeRequest): Promise<{ channels: F
   };
 }
 
-let queue: Promise<unknown> = Promise.resolve();
+/** A loader asks for hundreds of files at once. A thread opens only this many, and as many ffmpeg processes. */
+const lanes: Promise<unknown>[] = Array(isMainThread ? 4 : 1).fill(Promise.resolve());
 
-/** `decodeAudio`, after the calls before it: a loader thread has one file and one ffmpeg open at a time. */
+/** `decodeAudio`, once the calls before it in its lane are done. */
 export function decodeInTurn(request: DecodeRequest): ReturnType<typeof decodeAudio> {
-  const result = queue.then(() => decodeAudio(request));
-  queue = result.catch(() => undefined);
+  const result = (lanes.shift() as Promise<unknown>).then(() => decodeAudio(request));
+  const ignore = (): void => undefined;
+  lanes.push(result.then(ignore, ignore));
   return result;
 }

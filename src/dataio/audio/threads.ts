@@ -2,7 +2,7 @@ import { RunError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { WorkerDied, WorkerPool } from '../../support/workers.ts';
 import type * as decoding from './decode.ts';
-import { type DecodeRequest, decodeAudio } from './decode.ts';
+import { type DecodeRequest, decodeInTurn } from './decode.ts';
 
 /** Reads that wait in a thread's own queue, so that it works on through a training step. */
 const READS_PER_THREAD = 4096;
@@ -27,7 +27,7 @@ export async function endDecodingThreads(): Promise<void> {
 }
 
 /** Decodes on the background threads while there are any, and else on this one. */
-export async function decodeAnywhere(request: DecodeRequest): ReturnType<typeof decodeAudio> {
+export async function decodeAnywhere(request: DecodeRequest): ReturnType<typeof decodeInTurn> {
   for (let attempt = 1; pool && users > 0; attempt++) {
     try {
       return await pool.run('decodeInTurn', request);
@@ -40,5 +40,5 @@ export async function decodeAnywhere(request: DecodeRequest): ReturnType<typeof 
       log.once('warn', `${error.message} The loader goes on with a new one.`);
     }
   }
-  return decodeAudio(request);
+  return decodeInTurn(request);
 }

@@ -33,15 +33,16 @@ export function parseManifest(file: string, text: string, replacements: Replacem
   const manifest = (isJson ? parseJsonManifest : parseCsvManifest)(file, text, replacements);
   const { rows, lines, problems } = manifest;
   const firstLines = new Map<string, number>();
+  const report = (index: number, message: string): void => {
+    problems.push({ line: lines[index], id: rows[index].id, severity: 'error', message });
+  };
   for (const [index, row] of rows.entries()) {
-    const report = (message: string): unknown =>
-      problems.push({ line: lines[index], id: row.id, severity: 'error', message });
     const first = firstLines.get(row.id);
-    if (row.id === '') report('the id is empty. Give every row an id of its own.');
-    else if (first !== undefined) report(`the id is already on line ${first}. Give every row an id of its own.`);
+    if (row.id === '') report(index, 'the id is empty. Give every row an id of its own.');
+    else if (first !== undefined) report(index, `the id is already on line ${first}. Give every row an id of its own.`);
     else firstLines.set(row.id, lines[index]);
     const fault = faultInNumbers(row);
-    if (fault) report(fault);
+    if (fault) report(index, fault);
   }
   return manifest;
 }
