@@ -24,13 +24,37 @@ export interface TranscriptPairs {
   absent: string[];
 }
 
-const HEADER =
-  /^"?(id|key|utt(erance)?[_ -]?(id)?)"?\s+"?(text|transcript(ion)?|sentence|ref(erence)?|hyp(othesis)?|words?)"?$/i;
+const ID_COLUMN = /^(id|key|utt(erance)?[_ -]?(id)?)$/i;
+const TEXT_COLUMN = /^(text|transcript(ion)?|sentence|ref(erence)?|hyp(othesis)?|words?)$/i;
+
+/** Where a table's rows start, and which of its columns hold the id and the text. */
+interface Header {
+  firstRow: number;
+  id: number;
+  text: number;
+  columns: number;
+}
+
+const unquote = (field: string): string => /^"((?:[^"]|"")*)"$/.exec(field)?.[1].replaceAll('""', '"') ?? field;
+
+/** A line near the top that names both columns. What is above it is a title. */
+function findHeader(lines: string[], separator: RegExp): Header | undefined {
+  for (const [index, line] of lines.slice(0, 10).entries()) {
+    const names = line.split(separator).map((name) => unquote(name.trim()));
+    const [id, text] = [ID_COLUMN, TEXT_COLUMN].map((pattern) => names.findIndex((name) => pattern.test(name)));
+    if (id >= 0 && text >= 0) return { firstRow: index + 1, id, text, columns: names.length };
+  }
+  return undefined;
+}
+
+const KALDI_HEADER = /^\s*id\s+text\s*$/i;
 
 function detectFormat(file: string, lines: string[]): TranscriptFormat {
-  const filled = lines.filter((line) => line.trim() !== '' && !HEADER.test(line.trim()));
+  const filled = lines.filter((line) => line.trim() !== '' && !KALDI_HEADER.test(line));
   const most = (pattern: RegExp): boolean => filled.filter((line) => pattern.test(line)).length > filled.length / 2;
-  if (most(/\S *\t\s*\S/)) return 'tsv';
+  if (most(/\S *\t\s*\S/) || findHeader(lines, /\t/)) return 'tsv';
+  if (findHeader(lines.slice(0, 1), /[,;]/))
+    throw new InputError(`${file} looks like CSV. Save it with tabs between the columns.`);
   const startsWithId = /^\s*\S*[\d_]/;
   if (!most(startsWithId)) return 'plain';
   const odd = filled.find((line) => !startsWithId.test(line));
@@ -40,17 +64,15 @@ function detectFormat(file: string, lines: string[]): TranscriptFormat {
   );
 }
 
-const unquote = (field: string): string => /^"((?:[^"]|"")*)"$/.exec(field)?.[1].replaceAll('""', '"') ?? field;
-
-function splitLine(line: string, format: TranscriptFormat, place: string): [id: string, text: string] {
-  if (format === 'kaldi') {
-    const [id, ...words] = line.split(/\s+/);
-    return [id, words.join(' ')];
-  }
-  const [id, text = '', ...more] = line.split('\t').map((field) => field.trim());
-  if (more.length > 0 || (!line.includes('\t') && /\s/.test(id))) {
+function splitRow(line: string, header: Header, place: string): [id: string, text: string] {
+  const fields = line
+    .trimEnd()
+    .split('\t')
+    .map((field) => field.trim());
+  const [id = '', text = ''] = [fields[header.id], fields[header.text]];
+  if (fields.length > header.columns || id === '' || (!line.includes('\t') && /\s/.test(id))) {
     throw new InputError(
-      `${place}: expected an id, one tab and the text, but found ${line.split('\t').length - 1} tabs.`,
+      `${place}: expected an id, one tab and the text. With other columns, add a header that names \`id\` and \`text\`.`,
     );
   }
   // A spreadsheet quotes every field or only those that hold quotes; other quotation marks belong to the text.
@@ -62,16 +84,17 @@ export function readTranscripts(file: string, given?: TranscriptFormat): Transcr
   const lines = readText(file).normalize('NFC').replace(/\n$/, '').split('\n');
   const format = given ?? detectFormat(file, lines);
   if (format === 'plain') return { format, texts: new Map(lines.map((line, i) => [String(i + 1), line.trim()])) };
+  const header = (format === 'tsv' && findHeader(lines, /\t/)) || { firstRow: 0, id: 0, text: 1, columns: 2 };
   const texts = new Map<string, string>();
-  lines.forEach((raw, index) => {
-    const [line, place] = [raw.trim(), `${file}, line ${index + 1}`];
-    if (line === '' || (texts.size === 0 && HEADER.test(line))) return;
-    const [id, text] = splitLine(line, format, place);
+  for (const [index, line] of lines.entries()) {
+    if (index < header.firstRow || line.trim() === '' || (texts.size === 0 && KALDI_HEADER.test(line))) continue;
+    const place = `${file}, line ${index + 1}`;
+    const [id, ...words] = format === 'tsv' ? splitRow(line, header, place) : line.trim().split(/\s+/);
     if (texts.has(id)) {
       throw new InputError(`${place}: the id \`${id}\` comes twice. If the lines have no ids, pass --format plain.`);
     }
-    texts.set(id, text);
-  });
+    texts.set(id, words.join(' '));
+  }
   return { format, texts };
 }
 

@@ -59,6 +59,7 @@ test('Kaldi text, TSV and plain lines give the same errors, an empty hypothesis 
   for (const [format, reference, hypothesis] of [
     ['kaldi', '007 a b c\n7 d\n', '7\n007 a x c\n'],
     ['tsv', '\uFEFFid\ttext\r\nx y\ta b c\r\n\r\nz\td\r\n', 'z\t\r\nx y\ta  x c\r\n'],
+    ['tsv', 'Run 3\nspeaker\tText\tID\nm\ta b c\tx\nf\td\tz\n', 'z\nx a x c\n'],
     ['plain', 'd\na b c\n\n', '\na x c'],
   ]) {
     const result = await score(reference, hypothesis);

@@ -73,7 +73,7 @@ postnet_n_convolutions: 5
 postnet_dropout: 0.2
 temperature: 0.0005
 
-encoder_options: &encoder
+model: !new:sbts.FastSpeech2WithAlignment
   enc_num_layers: !ref <num_layers>
   enc_num_head: 2
   enc_d_model: !ref <hidden_channels>
@@ -86,8 +86,6 @@ encoder_options: &encoder
   ffn_cnn_kernel_size_list: !ref <ffn_cnn_kernel_size_list>
   n_char: !ref <n_symbols>
   padding_idx: 0
-
-decoder_options: &decoder
   dec_num_layers: !ref <num_layers>
   dec_num_head: 2
   dec_d_model: !ref <hidden_channels>
@@ -105,8 +103,12 @@ decoder_options: &decoder
   energy_pred_kernel_size: 3
   variance_predictor_dropout: !ref <variance_predictor_dropout>
   own_padding_only: true # SpeechBrain also masks some heads by the lengths of other items
+  in_query_channels: !ref <n_mel_channels>
+  in_key_channels: !ref <hidden_channels>
+  attn_channels: !ref <n_mel_channels>
+  temperature: !ref <temperature>
 
-loss_options: &loss
+criterion: !new:sbts.FastSpeech2LossWithAlignment
   log_scale_durations: true
   ssim_loss_weight: 1
   mel_loss_weight: 1
@@ -114,16 +116,6 @@ loss_options: &loss
   duration_loss_weight: 1
   pitch_loss_weight: 1
   energy_loss_weight: 1
-
-model: !new:sbts.FastSpeech2WithAlignment
-  <<: [*encoder, *decoder]
-  in_query_channels: !ref <n_mel_channels>
-  in_key_channels: !ref <hidden_channels>
-  attn_channels: !ref <n_mel_channels>
-  temperature: !ref <temperature>
-
-criterion: !new:sbts.FastSpeech2LossWithAlignment
-  <<: *loss
   aligner_loss_weight: 1
   binary_alignment_loss_weight: 0.2
   binary_alignment_loss_warmup_epochs: !ref <binary_alignment_loss_warmup_epochs>
