@@ -1,8 +1,8 @@
-import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { InputError, RunError } from '../support/errors.ts';
 import { cachePath } from '../support/paths.ts';
+import { findPython, succeeds } from '../support/programs.ts';
 
 const PACKAGE = 'pesq==0.0.4';
 
@@ -29,25 +29,11 @@ export function pesqPython(): string {
   throw new InputError('PESQ is not installed, as its licence keeps it out of sbts. Run `sbts setup pesq`.');
 }
 
-/** Runs a step of the installation, with its output on standard error. */
-function succeeds(command: string, args: string[]): boolean {
-  return spawnSync(command, args, { stdio: ['ignore', 2, 2] }).status === 0;
-}
-
-function findPython(named: string | undefined): string {
-  const isPython3 = (command: string): boolean =>
-    spawnSync(command, ['-c', 'import sys; assert sys.version_info[0] == 3']).status === 0;
-  const found = (named === undefined ? ['python3', 'python'] : [named]).find(isPython3);
-  if (found !== undefined) return found;
-  const looked = named === undefined ? 'there is no `python3` on PATH' : `${named} is not one`;
-  throw new InputError(`PESQ needs Python 3, and ${looked}. Install it, or give its path with --python.`);
-}
-
 /** Installs the PyPI `pesq` package into a virtual environment in the cache folder, and returns that folder. */
 export function installPesq(python?: string): string {
   const imports = (): boolean => succeeds(venvPython(), ['-I', '-c', 'import pesq']);
   if (pesqInstalled() && imports()) return folder();
-  const base = findPython(python);
+  const base = findPython('PESQ', python);
   rmSync(folder(), { recursive: true, force: true });
   mkdirSync(folder(), { recursive: true });
   if (!succeeds(base, ['-m', 'venv', folder()])) {
