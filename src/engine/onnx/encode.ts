@@ -6,7 +6,12 @@ import { type Attribute, type Constant, ELEMENT_TYPES, Graph, type Node, type Po
 const OPSET = 20;
 const IR_VERSION = 9;
 const FLOAT_ATTRIBUTES = new Set(['alpha', 'beta', 'epsilon', 'gamma']);
-const MICROSOFT_OPS = new Set(['FusedMatMul']);
+
+/** The domain of an operator that is ONNX Runtime's own. */
+function domainOf(type: string): string | undefined {
+  if (type.startsWith('nchwc.')) return 'com.microsoft.nchwc';
+  return type === 'FusedMatMul' ? 'com.microsoft' : undefined;
+}
 
 function int(writer: Writer, field: number, value: number): void {
   writer.uint32(field << 3).int64(value);
@@ -75,11 +80,11 @@ function writeAttribute(writer: Writer, name: string, value: Attribute): void {
 function writeNode(writer: Writer, node: Node): void {
   for (const name of node.inputs) text(writer, 1, name);
   for (const name of node.outputs) text(writer, 2, name);
-  text(writer, 4, node.type);
+  text(writer, 4, node.type.replace('nchwc.', ''));
   for (const [name, value] of Object.entries(node.attributes)) {
     message(writer, 5, () => writeAttribute(writer, name, value));
   }
-  if (MICROSOFT_OPS.has(node.type)) text(writer, 7, 'com.microsoft');
+  text(writer, 7, domainOf(node.type) ?? '');
 }
 
 function writeGraph(writer: Writer, graph: Graph): void {
@@ -90,9 +95,9 @@ function writeGraph(writer: Writer, graph: Graph): void {
   for (const port of graph.outputs) message(writer, 12, () => writePort(writer, port));
 }
 
-function usesMicrosoftOps(graph: Graph): boolean {
-  return graph.nodes.some(
-    ({ type, attributes: { body } }) => MICROSOFT_OPS.has(type) || (body instanceof Graph && usesMicrosoftOps(body)),
+function domainsIn(graph: Graph): string[] {
+  return graph.nodes.flatMap(({ type, attributes: { body } }) =>
+    body instanceof Graph ? domainsIn(body) : (domainOf(type) ?? []),
   );
 }
 
@@ -103,9 +108,9 @@ export function encodeModel(graph: Graph, metadata: Record<string, string> = {})
   text(writer, 2, 'sbts');
   message(writer, 7, () => writeGraph(writer, graph));
   message(writer, 8, () => int(writer, 2, OPSET));
-  if (usesMicrosoftOps(graph)) {
+  for (const domain of new Set(domainsIn(graph))) {
     message(writer, 8, () => {
-      text(writer, 1, 'com.microsoft');
+      text(writer, 1, domain);
       int(writer, 2, 1);
     });
   }

@@ -1,6 +1,7 @@
 import { differentiable } from '../autograd.ts';
 import { type Tensor, tf, upTo } from '../core.ts';
 import { kernel } from '../kernel.ts';
+import { convolve } from './blocked-conv.ts';
 import { checkLength, spaced } from './frames.ts';
 
 type Pair = readonly [number, number];
@@ -14,11 +15,6 @@ export interface Conv2dOptions {
 }
 
 const pairOf = (value: number | Pair): Pair => (typeof value === 'number' ? [value, value] : value);
-
-const convolve = kernel<{ strides: Pair; dilations: Pair; pads: number[] }>(
-  'conv2d',
-  (g, [x, weight, bias], attributes) => g.op('Conv', bias ? [x, weight, bias] : [x, weight], attributes),
-);
 
 /**
  * The filter's gradient as one product. With the image flattened, tap (i, j) pairs the output's gradient moved down by
@@ -74,7 +70,7 @@ export function conv2d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv2d
   return differentiable([x, weight, bias], (save, needs) => {
     const [heldX, heldWeight] = [needs[1] ? save(x) : x, needs[0] ? save(weight) : weight];
     return {
-      value: convolve([x, weight, bias], { strides, dilations, pads: [0, 0, 0, 0] }),
+      value: convolve(x, weight, bias, { strides, dilations, pads: [0, 0, 0, 0] }),
       backward: (dy) => {
         // The gradient that a stride of 1 would have had: zero at the positions skipped.
         const sparse = spaced(spaced(dy, 2, strides[0]), 3, strides[1]);
@@ -88,7 +84,7 @@ export function conv2d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv2d
         const flipped = (): Tensor => heldWeight.reverse([2, 3]).transpose([1, 0, 2, 3]);
         return [
           needs[0]
-            ? convolve([dense, flipped()], { strides: [1, 1], dilations, pads: [...reach, ...reach] })
+            ? convolve(dense, flipped(), undefined, { strides: [1, 1], dilations, pads: [...reach, ...reach] })
             : undefined,
           needs[1] ? filterGradient([dense, heldX], { size, dilations }) : undefined,
           needs[2] ? dy.sum([2, 3]).sum(0) : undefined,

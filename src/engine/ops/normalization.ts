@@ -1,6 +1,7 @@
 import { differentiable } from '../autograd.ts';
 import { alias } from '../backend.ts';
 import type { Tensor } from '../core.ts';
+import type { Graph, Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
 import type { Parameter } from '../parameter.ts';
 import { asRows } from './linear.ts';
@@ -18,24 +19,46 @@ export interface BatchNormOptions {
   relu?: boolean;
 }
 
-const batchForward = kernel<boolean>('batchNorm', (g, [input, weight, bias, eps], relu) => {
-  const x = relu ? g.op('Relu', [input]) : input;
-  const mean = g.mean(x, [0]);
-  const centred = g.sub(x, mean);
-  const variance = g.mean(g.mul(centred, centred), [0]);
+interface Layout {
+  relu: boolean;
+  /** Works on [channels, rows], since broadcasting along a short last axis is slow. */
+  narrow: boolean;
+}
+
+/** How a kernel sees [rows, channels] matrices and per-channel vectors, and the axis of the rows. */
+function viewed(g: Graph, narrow: boolean): { matrix(x: Value): Value; vector(x: Value): Value; rows: number[] } {
+  return {
+    matrix: (x) => (narrow ? g.transpose(x, [1, 0]) : x),
+    vector: (x) => (narrow ? g.reshape(x, [-1, 1]) : x),
+    rows: [Number(narrow)],
+  };
+}
+
+const batchForward = kernel<Layout>('batchNorm', (g, [input, weight, bias, eps], { relu, narrow }) => {
+  const { matrix, vector, rows } = viewed(g, narrow);
+  const rectified = relu ? g.op('Relu', [input]) : input;
+  const x = matrix(rectified);
+  const mean = g.mean(x, rows);
+  const centred = g.sub(x, vector(mean));
+  const variance = g.mean(g.mul(centred, centred), rows);
   const inverse = g.rsqrt(g.add(variance, eps));
-  const scaled = g.mul(centred, weight ? g.mul(inverse, weight) : inverse);
-  return [bias ? g.add(scaled, bias) : scaled, mean, variance, inverse, ...(relu ? [x] : [])];
+  const scaled = g.mul(centred, vector(weight ? g.mul(inverse, weight) : inverse));
+  return [matrix(bias ? g.add(scaled, vector(bias)) : scaled), mean, variance, inverse, ...(relu ? [rectified] : [])];
 });
 
-const batchBackward = kernel<boolean>('batchNorm gradient', (g, [dy, x, mean, inverse, weight, share], relu) => {
-  const centred = g.sub(x, mean);
-  const dBias = g.sum(dy, [0]);
-  const dWeight = g.mul(g.sum(g.mul(dy, centred), [0]), inverse);
-  const explained = g.add(g.mul(centred, g.mul(g.mul(dWeight, inverse), share)), g.mul(dBias, share));
-  const dx = g.mul(g.sub(dy, explained), weight ? g.mul(inverse, weight) : inverse);
-  return [relu ? g.mul(dx, g.positive(x)) : dx, dWeight, dBias];
-});
+const batchBackward = kernel<Layout>(
+  'batchNorm gradient',
+  (g, [gradient, x, mean, inverse, weight, share], { relu, narrow }) => {
+    const { matrix, vector, rows } = viewed(g, narrow);
+    const dy = matrix(gradient);
+    const centred = g.sub(matrix(x), vector(mean));
+    const dBias = g.sum(dy, rows);
+    const dWeight = g.mul(g.sum(g.mul(dy, centred), rows), inverse);
+    const explained = g.add(g.mul(centred, vector(g.mul(g.mul(dWeight, inverse), share))), vector(g.mul(dBias, share)));
+    const dx = matrix(g.mul(g.sub(dy, explained), vector(weight ? g.mul(inverse, weight) : inverse)));
+    return [relu ? g.mul(dx, g.positive(x)) : dx, dWeight, dBias];
+  },
+);
 
 const blend = kernel('batchNorm statistics', (g, [running, kept, batch, added]) =>
   g.add(g.mul(running, kept), g.mul(batch, added)),
@@ -51,8 +74,9 @@ export function batchNorm(x: Tensor, options: BatchNormOptions): Tensor {
   }
   return differentiable([x, weight, bias], (save) => {
     const rows = asRows(x);
-    const count = rows.shape[0];
-    const [y, mean, variance, inverse, rectified] = batchForward.all([rows, weight, bias, eps], relu);
+    const [count, channels] = rows.shape;
+    const layout = { relu, narrow: channels < 8 };
+    const [y, mean, variance, inverse, rectified] = batchForward.all([rows, weight, bias, eps], layout);
     if (training) {
       running_mean?.assign(blend([running_mean, 1 - momentum, mean, momentum]));
       running_var?.assign(blend([running_var, 1 - momentum, variance, (momentum * count) / Math.max(count - 1, 1)]));
@@ -61,7 +85,7 @@ export function batchNorm(x: Tensor, options: BatchNormOptions): Tensor {
     return {
       value: alias(y, x.shape),
       backward: (dy) => {
-        const [dx, dWeight, dBias] = batchBackward.all([asRows(dy), ...held, 1 / count], relu);
+        const [dx, dWeight, dBias] = batchBackward.all([asRows(dy), ...held, 1 / count], layout);
         return [alias(dx, x.shape), dWeight, dBias];
       },
     };
