@@ -3,7 +3,7 @@ import { EcapaClassifier, EcapaTdnn, parametersOf, scope, tf, withWorld } from '
 import { sumGradients } from '../src/core/distributed/replicas.ts';
 import { isMainProcess, world } from '../src/core/distributed/world.ts';
 
-const REPEATS = 15;
+const REPEATS = 9;
 
 /** The median wall time and this rank's median CPU time, after a warm-up, in milliseconds. */
 function time(work: () => void): { wall_ms: number; cpu_ms: number } {

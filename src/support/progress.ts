@@ -90,6 +90,8 @@ export function progress({ label, total, initial = 0, unit = 'items', silent = f
     },
     stop(): void {
       if (!bar) return;
+      // The bar returns the cursor to where it was last saved, which must be below any messages printed meanwhile.
+      process.stderr.write('\x1b7');
       bar.stop();
       bar = undefined;
       barsOnScreen--;

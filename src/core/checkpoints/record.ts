@@ -1,8 +1,8 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { dump, load } from 'js-yaml';
 import { z } from 'zod';
 import { InputError } from '../../support/errors.ts';
+import { readText } from '../../support/text.ts';
 
 export const RECORD_FILE = 'CKPT.yaml';
 export const FORMAT_VERSION = 1;
@@ -42,7 +42,7 @@ export function formatRecord(record: CheckpointRecord): string {
 export function readRecord(folder: string): CheckpointRecord | undefined {
   let value: unknown;
   try {
-    value = load(readFileSync(join(folder, RECORD_FILE), 'utf8'), { maxAliases: 0 });
+    value = load(readText(join(folder, RECORD_FILE), { maxBytes: 2 ** 24 }), { maxAliases: 0 });
   } catch {
     return undefined;
   }

@@ -56,9 +56,9 @@ function sha256(file: string): string {
 /** What is wrong with a checkpoint's files, if anything. Sizes are quick to check; checksums read every byte. */
 function faultOf({ path, record }: Checkpoint, depth: 'sizes' | 'checksums'): string | undefined {
   for (const [name, expected] of Object.entries(record.files)) {
-    const size = statSync(join(path, name), { throwIfNoEntry: false })?.size;
-    if (size === undefined) return `${name} is missing`;
-    if (size !== expected.bytes) return `${name} has ${size} bytes of ${expected.bytes}`;
+    const found = statSync(join(path, name), { throwIfNoEntry: false });
+    if (!found?.isFile()) return `${name} is missing`;
+    if (found.size !== expected.bytes) return `${name} has ${found.size} bytes of ${expected.bytes}`;
     if (depth === 'checksums' && sha256(join(path, name)) !== expected.sha256) return `${name} fails its checksum`;
   }
   return undefined;
