@@ -7,10 +7,17 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 });
 process.stderr.on('error', () => {});
 
+/** Leaves once the message is out: a worker or a child process must not keep a failed command waiting. */
+function fail(error: unknown): void {
+  process.exitCode = reportFailure(error);
+  process.stdout.write('', () => process.stderr.write('', () => process.exit()));
+}
+process.on('uncaughtException', fail);
+
 try {
   const words = process.argv.slice(2);
   const program = await createProgram(words);
   await program.parseAsync(words, { from: 'user' });
 } catch (error) {
-  process.exitCode = reportFailure(error);
+  fail(error);
 }

@@ -1,7 +1,7 @@
 // Installs the package as a stranger would, from a copy of the checkout, and uses it from an empty folder.
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { before, describe, test } from 'node:test';
 import { pathToFileURL } from 'node:url';
@@ -13,7 +13,13 @@ const root = join(import.meta.dirname, '../..');
 const inherited = Object.entries(process.env).filter(
   ([name]) => !/^(npm_(?!config_registry)|NODE_TEST|NODE_OPTIONS)/.test(name),
 );
-const env = { ...Object.fromEntries(inherited), SBTS_CACHE: folderWith(), HF_HUB_OFFLINE: '1' };
+const env = {
+  ...Object.fromEntries(inherited),
+  SBTS_CACHE: folderWith(),
+  HF_HUB_OFFLINE: '1',
+  // Keeps onnxruntime-node's install script from downloading a CUDA provider: the test may reach only npm.
+  ONNXRUNTIME_NODE_INSTALL: 'skip',
+};
 
 function attempt(cwd, command, ...args) {
   return spawnSync(command, args, {
@@ -95,11 +101,15 @@ for (const [name, sourceOf] of Object.entries(sources)) {
     });
 
     test('it trains the VoxCeleb demo', () => {
-      const { test } = JSON.parse(sbts('train', 'recipes/voxceleb', 'hparams/demo.yaml', '--debug', '--json'));
+      const { test } = JSON.parse(
+        sbts('train', 'recipes/voxceleb', 'hparams/demo.yaml', '--number_of_epochs=1', '--json'),
+      );
       assert.ok(test.eer >= 0 && test.eer < 50, JSON.stringify(test));
     });
 
     test('a new recipe trains as it is, and evaluates', () => {
+      // With no internet npm drops this optional package, and sbts must then fetch it into its cache.
+      if (name === 'a git URL') rmSync(join(project, 'node_modules/onnxruntime-node'), { recursive: true });
       sbts('new', 'mine');
       const trained = JSON.parse(sbts('train', 'mine', 'hparams/demo.yaml', '--json'));
       assert.ok(trained.test.error_rate < 20, JSON.stringify(trained));

@@ -290,6 +290,23 @@ describe('a run folder', () => {
     assert.deepEqual(readdirSync(shared), ['notes.txt']);
   });
 
+  test("a run never overwrites another's model or recipe", async () => {
+    for (const files of [publishedFiles, { 'recipe/train.ts': 'mine' }]) {
+      const folder = folderWith(files);
+      const before = filesIn(folder);
+      await refuses(train(folder), /is not a run of sbts, and training would overwrite/);
+      assert.deepEqual(filesIn(folder), before);
+    }
+  });
+
+  test('a key that the recipe needs and the file lacks is named', async () => {
+    const folder = folderWith({ 'a.yaml': 'output_folder: !PLACEHOLDER\nData_folder: x' });
+    const flags = parseFlags([`--output_folder=${join(folder, 'run')}`]);
+    const run = trainRun(await planRun('classifier', join(folder, 'a.yaml'), flags, registry));
+    await refuses(run, /a\.yaml does not set `data_folder`.*It has `Data_folder`/);
+    assert.deepEqual(readdirSync(folder), ['a.yaml']);
+  });
+
   test('a debug run has a folder of its own, and starts afresh each time', async () => {
     const folder = newFolder();
     const flags = ['--debug', `--save_folder=${folder}/save`];

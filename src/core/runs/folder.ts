@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { InputError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
+import { isInside } from '../../support/inside.ts';
 import { packageRoot } from '../../support/paths.ts';
 import { readText } from '../../support/text.ts';
 import type { Plan } from './plan.ts';
@@ -67,18 +68,21 @@ export function writeResults(folder: string, results: RunResults): void {
   writeJson(join(folder, 'results.json'), results);
 }
 
+/** Refuses a folder in which a run would overwrite what no run wrote, such as a SpeechBrain model. */
+export function requireOwnFolder(folder: string): void {
+  const taken = ['env.json', HYPERPARAMS_FILE, 'recipe'].find((name) => existsSync(join(folder, name)));
+  if (taken === undefined || readRunInfo(folder)) return;
+  throw new InputError(
+    `${folder} is not a run of sbts, and training would overwrite its ${taken}. Choose another output_folder.`,
+  );
+}
+
 /** Writes the configuration, the code and the environment of a run. `device` is the one in use. */
 export function recordRun({ recipeFile, recipe, config, runOptions, outputFolder }: Plan, device: string): void {
   const sources = layOutSources(recipeFile, config.userFiles());
   const yaml = config.toYaml((file) => `./${sources.placeOf(file)}`);
   // All are read before any is written, since the recipe that runs may be this very copy.
   const contents = [...sources.copies].map(([place, file]) => [place, readFileSync(file)] as const);
-  if (existsSync(join(outputFolder, 'env.json'))) {
-    rmSync(join(outputFolder, 'recipe'), { recursive: true, force: true });
-  }
-  for (const [place, bytes] of contents) writeFileAtomic(join(outputFolder, place), bytes);
-  const header = '# Written by sbts: the configuration as it ran, with overrides applied and includes inlined.\n';
-  writeFileAtomic(join(outputFolder, HYPERPARAMS_FILE), header + yaml);
 
   const info: RunInfo = {
     format: RUN_FORMAT,
@@ -88,6 +92,7 @@ export function recordRun({ recipeFile, recipe, config, runOptions, outputFolder
     cwd: process.cwd(),
   };
   const { version } = readJson(join(packageRoot, 'package.json')) as { version: string };
+  // First, so that a folder is known as a run's wherever a kill falls.
   writeJson(join(outputFolder, 'env.json'), {
     ...info,
     command: ['sbts', ...process.argv.slice(2)],
@@ -95,5 +100,10 @@ export function recordRun({ recipeFile, recipe, config, runOptions, outputFolder
     system: { platform: process.platform, release: release(), arch: process.arch, cores: availableParallelism() },
     device,
   });
+  const copy = join(outputFolder, 'recipe');
+  if (!isInside(recipeFile, copy)) rmSync(copy, { recursive: true, force: true });
+  for (const [place, bytes] of contents) writeFileAtomic(join(outputFolder, place), bytes);
+  const header = '# Written by sbts: the configuration as it ran, with overrides applied and includes inlined.\n';
+  writeFileAtomic(join(outputFolder, HYPERPARAMS_FILE), header + yaml);
   rememberCode(outputFolder);
 }

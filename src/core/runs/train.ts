@@ -12,15 +12,17 @@ import { lockFolder } from '../lock.ts';
 import { startDevice } from '../run-device.ts';
 import { openRunLog } from '../run-log.ts';
 import { listChanges } from './changes.ts';
-import { HYPERPARAMS_FILE, type RunResults, readRunInfo, recordRun, writeResults } from './folder.ts';
+import { HYPERPARAMS_FILE, type RunResults, readRunInfo, recordRun, requireOwnFolder, writeResults } from './folder.ts';
+import { blameMissingKeys, watchKeys } from './missing-keys.ts';
 import type { Plan } from './plan.ts';
 import type { Stages } from './recipe.ts';
 import { Snapshot } from './snapshot.ts';
 
 /** Builds the configuration, prepares the data and sets the recipe up. */
-export async function setUp({ recipe, recipeFile, config, runOptions, saveFolder }: Plan): Promise<Stages> {
+export async function setUp(plan: Plan): Promise<Stages> {
+  const { recipe, recipeFile, config, runOptions, saveFolder } = plan;
   seedEverything(Number(config.value('seed') ?? 0));
-  const hparams = await config.buildAll();
+  const hparams = watchKeys(plan, await config.buildAll());
   await runOnMain(async () => {
     makeFolder(saveFolder);
     await recipe.prepare?.(hparams, runOptions);
@@ -50,8 +52,9 @@ export async function inRunFolder<T>(plan: Plan, work: (snapshot?: Snapshot) => 
     try {
       return await work(snapshot);
     } catch (error) {
-      badInput = error instanceof InputError;
-      throw error;
+      const fault = blameMissingKeys(plan, error);
+      badInput = fault instanceof InputError;
+      throw fault;
     } finally {
       await closeLog();
       if (badInput && !snapshot?.outdated) snapshot?.restore();
@@ -64,7 +67,7 @@ export async function inRunFolder<T>(plan: Plan, work: (snapshot?: Snapshot) => 
 /** A debug run always starts afresh. Under `skip_prep` it borrows the manifests of the real run. */
 function resetDebugFolder({ outputFolder, saveFolder, config }: Plan): void {
   if (readRunInfo(outputFolder)?.debug) {
-    const names = readdirSync(outputFolder).filter((name) => name !== '.lock');
+    const names = readdirSync(outputFolder).filter((name) => !['.lock', 'env.json'].includes(name));
     for (const name of names) rmSync(join(outputFolder, name), { recursive: true, force: true });
   }
   const realSave = join(dirname(outputFolder), 'save');
@@ -95,7 +98,10 @@ export function trainRun(plan: Plan): Promise<RunResults | undefined> {
   return withWorld(async () => {
     const unlock = lockFolder(plan.outputFolder);
     try {
-      if (plan.runOptions.debug && isMainProcess()) resetDebugFolder(plan);
+      await runOnMain(() => {
+        requireOwnFolder(plan.outputFolder);
+        if (plan.runOptions.debug) resetDebugFolder(plan);
+      });
       return await inRunFolder(plan, async () => {
         await runOnMain(() => reviewResume(plan));
         const device = await startDevice(plan.runOptions);
