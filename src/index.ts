@@ -4,6 +4,7 @@ export * from './api/config.ts';
 export * from './api/data.ts';
 export * from './api/diarization.ts';
 export * from './api/enhancement.ts';
+export * from './api/export.ts';
 export * from './api/layers.ts';
 export * from './api/more-layers.ts';
 export * from './api/scoring.ts';

@@ -4,6 +4,7 @@ export { type DataType, isTensor, type Tensor, type TensorData } from './core.ts
 export { type DeviceOptions, useDevice } from './devices.ts';
 export { END, type Graph, type Value } from './graph.ts';
 export { type KernelTime, kernel, startProfile } from './kernel.ts';
+export { exportOnnx } from './onnx/export.ts';
 export { OnnxModel, type OnnxPort, type OnnxValue } from './onnx/model.ts';
 export { gelu, silu } from './ops/activations.ts';
 export { type AttentionOptions, attention } from './ops/attention.ts';

@@ -65,6 +65,7 @@ function execute(graph: Graph, inputs: KernelInput[]): Tensor[] {
     time.seconds += (performance.now() - start) / 1000;
     profile.set(graph.name, time);
   }
+  tracing.record?.(graph, args, arrays);
   return arrays.map((array) => adopt(device, array));
 }
 
@@ -90,8 +91,8 @@ export function kernel<Attributes = void>(name: string, build: KernelBuilder<Att
   return withFirst(all);
 }
 
-/** While a model is traced for export, kernels take no shortcut that depends on a length. */
-export const tracing = { active: false };
+/** While a model is traced for export, `record` sees each kernel, and none takes a shortcut that depends on a length. */
+export const tracing: { record?: (graph: Graph, args: Argument[], outputs: DeviceArray[]) => void } = {};
 
 /**
  * Runs an elementwise kernel without a last axis of length 1 that all its tensors share. ONNX Runtime broadcasts a
@@ -100,7 +101,7 @@ export const tracing = { active: false };
 function elementwise(run: (inputs: KernelInput[]) => Tensor[], inputs: KernelInput[]): Tensor[] {
   const tensors = inputs.filter(isTensor);
   const narrow = tensors.every(({ shape }) => (shape.at(-1) ?? 1) === 1) && tensors.some(({ size }) => size > 64);
-  if (!narrow || tracing.active) return run(inputs);
+  if (!narrow || tracing.record) return run(inputs);
   const trimmed = inputs.map((x) => (isTensor(x) ? alias(x, x.shape.slice(0, -1)) : x));
   return elementwise(run, trimmed).map((y) => alias(y, [...y.shape, 1]));
 }

@@ -36,7 +36,7 @@ const permute = kernel<number[]>('Transpose', (g, [x], perm) => g.transpose(x, p
 function transposed(x: Tensor, perm: number[]): Tensor {
   const moved = perm.filter((axis) => x.shape[axis] !== 1);
   const inOrder = moved.every((axis, index) => index === 0 || axis > moved[index - 1]);
-  return inOrder && !tracing.active
+  return inOrder && !tracing.record
     ? alias(
         x,
         perm.map((axis) => x.shape[axis]),
@@ -125,8 +125,8 @@ const padKernel = kernel<DataType>('Pad', (g, [x, pads, value], dtype) =>
 /** Pads each axis by `before` and `after`; a negative amount cuts. */
 function padded(x: Tensor, before: number[], after: number[], value: number): Tensor {
   const pads = [...before, ...after];
-  if (!tracing.active && pads.every((amount) => amount === 0)) return alias(x);
-  if (pads.every((amount) => amount >= 0)) return padKernel([x, pads, value], x.dtype as DataType);
+  if (!tracing.record && pads.every((amount) => amount === 0)) return alias(x);
+  if (tracing.record || pads.every((amount) => amount >= 0)) return padKernel([x, pads, value], x.dtype as DataType);
   const grow = (amounts: number[]): number[] => amounts.map((amount) => Math.max(amount, 0));
   const source = pads.some((amount) => amount > 0) ? padded(x, grow(before), grow(after), value) : x;
   const starts = before.map((amount) => Math.max(-amount, 0));
@@ -149,7 +149,7 @@ register<{ begin: number | number[]; size: number | number[] }>('Slice', ({ x },
   tf.slice_util.assertParamsValid(x, starts, sizes);
   const ends = starts.map((start, axis) => start + sizes[axis]);
   return differentiable([x], () => ({
-    value: sameShape(sizes, x.shape) && !tracing.active ? alias(x) : sliceKernel([x, starts, ends]),
+    value: sameShape(sizes, x.shape) && !tracing.record ? alias(x) : sliceKernel([x, starts, ends]),
     backward: (dy) => [
       padded(
         dy,

@@ -51,7 +51,7 @@ const general = kernel<Geometry>('conv2d', (g, [x, weight, bias], geometry) =>
 
 /** Convolves [batch, in, height, width] by the fastest kernel that the device has. */
 export function convolve(x: Tensor, weight: Tensor, bias: Tensor | undefined, geometry: Geometry): Tensor {
-  const block = currentDevice().name === 'cpu' && !tracing.active ? channelsInBlock() : 0;
+  const block = currentDevice().name === 'cpu' && !tracing.record ? channelsInBlock() : 0;
   if (block < 8) return general([x, weight, bias], geometry);
   return blocked([x, weight, bias], { ...geometry, block, filter: weight.shape });
 }
