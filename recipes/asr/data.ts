@@ -30,6 +30,9 @@ export interface Batch {
   text: string[];
 }
 
+type Spoken = Pick<Utterance, 'duration' | 'wav' | 'wrd'>;
+
+const JOINED_SHARE = 0.8;
 const LONGEST_PAUSE_SECONDS = 0.15;
 
 /** CTC needs a frame for each label, and one more between equal neighbours. */
@@ -60,16 +63,18 @@ function usableInTraining(data: DynamicItemDataset, options: DataOptions): Dynam
 
 /** `first` and, most of the time, others that fit after it, each at a level of its own. */
 async function drawSequence(
-  first: Utterance,
-  all: Utterance[],
+  first: Spoken,
+  all: Spoken[],
   options: DataOptions,
   random: Random,
 ): Promise<[Float32Array, string]> {
   const { sample_rate: sampleRate, join_seconds, gain_db } = options;
-  const limit = random.uniform(0, 1) < 0.8 ? join_seconds : 0;
+  const limit = random.uniform(0, 1) < JOINED_SHARE ? join_seconds : 0;
   const [parts, words]: [Float32Array[], string[]] = [[], []];
-  for (let row = first, seconds = 0; row === first || seconds + row.duration <= limit; row = { ...random.pick(all) }) {
+  let [row, seconds] = [first, 0];
+  do {
     const gain = 10 ** (random.uniform(-gain_db, gain_db) / 20);
+    // A third of the joins have no pause, as in running speech.
     const pause = limit > 0 ? Math.max(0, random.uniform(-0.5, 1)) * LONGEST_PAUSE_SECONDS : 0;
     const { samples } = await readAudio(row.wav, { sampleRate });
     parts.push(
@@ -78,7 +83,8 @@ async function drawSequence(
     );
     words.push(row.wrd);
     seconds += pause + row.duration;
-  }
+    row = random.pick(all);
+  } while (seconds + row.duration <= limit);
   return [joinSamples(parts), words.join(' ')];
 }
 
@@ -86,6 +92,8 @@ async function drawSequence(
 export function loadUtterances(options: DataOptions, manifest: string, training = false): DynamicItemDataset {
   const { tokenizer, sample_rate: sampleRate } = options;
   const all = DynamicItemDataset.fromManifest(manifest, { replacements: { data_root: options.data_folder } });
+  if (all.length === 0)
+    throw new InputError(`${manifest} lists no utterances. Check the splits and their transcripts.`);
   for (const row of all.rows) {
     const missing = ['duration', 'wav', 'wrd'].find((column) => row[column] === undefined);
     const unknown = missing ? '' : tokenizer.unknownIn(String(row.wrd)).join('');
@@ -97,11 +105,11 @@ export function loadUtterances(options: DataOptions, manifest: string, training 
   const data = training ? usableInTraining(all, options) : all.filteredSorted({ sort_key: 'duration' });
   return data
     .addDynamicItem({
-      takes: ['id', 'duration', 'wav', 'wrd'],
+      takes: ['duration', 'wav', 'wrd'],
       provides: ['sig', 'tokens', 'text'],
-      async func(id: string, duration: number, wav: string, wrd: string, { random }: ItemContext) {
+      async func(duration: number, wav: string, wrd: string, { random }: ItemContext) {
         const [samples, text] = training
-          ? await drawSequence({ id, duration, wav, wrd, spk_id: '' }, data.rows as Utterance[], options, random)
+          ? await drawSequence({ duration, wav, wrd }, data.rows as Utterance[], options, random)
           : [(await readAudio(wav, { sampleRate })).samples, wrd];
         return [samples, Int32Array.from(tokenizer.encode(text)), tokenizer.normalize(text)];
       },

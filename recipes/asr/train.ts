@@ -13,6 +13,7 @@ import {
   type EpochCounter,
   ErrorRateStats,
   type FileTrainLogger,
+  InputError,
   type LinearScheduler,
   type NoamScheduler,
   type OptimizerFactory,
@@ -112,6 +113,12 @@ export default defineRecipe<Hparams>({
 
   async setup(hparams, run_opts) {
     const { modules, opt_class, checkpointer, epoch_counter, train_dataloader_opts, test_dataloader_opts } = hparams;
+    const [labels, outputs] = [hparams.tokenizer.tokens.length, hparams.model.options.output_neurons];
+    if (labels !== outputs) {
+      throw new InputError(
+        `\`characters\`, the space and the blank make ${labels} labels, but output_neurons is ${outputs}. Set it to ${labels}.`,
+      );
+    }
     const trainSet = loadUtterances(hparams, hparams.train_csv, true);
     const validSet = loadUtterances(hparams, hparams.valid_csv);
     const testSets = hparams.test_splits.map((split) => loadUtterances(hparams, testManifest(hparams, split)));
