@@ -59,6 +59,17 @@ export async function prepareInputs(hparams: Hparams): Promise<void> {
   symbols.save(join(save_folder, 'symbols.json'));
 }
 
+function utterancesOfSameSpeaker({ rows }: DynamicItemDataset): (id: string) => string[] {
+  const [bySpeaker, byId] = [new Map<unknown, string[]>(), new Map<string, string[]>()];
+  for (const { id, spk_id = id.split('_')[0] } of rows) {
+    const ids = bySpeaker.get(spk_id) ?? [];
+    ids.push(id);
+    bySpeaker.set(spk_id, ids);
+    byId.set(id, ids);
+  }
+  return (id) => byId.get(id) ?? [id];
+}
+
 /** A split; training's is by rising duration. Spectrograms stay in memory as far as `mel_cache_mb` allows. */
 export function loadSplit(split: Split, hparams: Hparams): DynamicItemDataset {
   const { sample_rate: sampleRate, n_mel_channels: bands } = hparams;
@@ -72,10 +83,16 @@ export function loadSplit(split: Split, hparams: Hparams): DynamicItemDataset {
     if (room >= 0) cache.set(wav, mel);
     return mel;
   };
-  return readSplit(split, hparams)
+  const dataset = readSplit(split, hparams);
+  const sameVoice = utterancesOfSameSpeaker(dataset);
+  const shuffles = split === 'train' && hparams.shuffle_references;
+  const reference = (id: string, { random }: { random: Random }): string =>
+    shuffles ? random.pick(sameVoice(id)) : id;
+  return dataset
+    .addDynamicItem({ takes: 'id', provides: 'reference', func: reference })
     .addDynamicItem({ takes: 'label', provides: 'tokens', func: (label: string) => symbols.encode(label) })
     .addDynamicItem({ takes: 'wav', provides: 'mel', func: (wav: string) => cache.get(wav) ?? spectrogram(wav) })
-    .setOutputKeys(['id', 'wav', 'label', 'tokens', 'mel']);
+    .setOutputKeys(['id', 'wav', 'label', 'reference', 'tokens', 'mel']);
 }
 
 /** `sorted` in a new order each epoch, in which a batch holds utterances of like length. */

@@ -27,6 +27,7 @@ export const defaults = {
   decoded_items: 64,
   sorting: 'ascending',
   mel_cache_mb: 0,
+  shuffle_references: false,
 };
 
 /** The plain values that the recipe itself acts on. Components check their own. */
@@ -39,6 +40,7 @@ const settings = z.object({
   decoded_items: z.int().nonnegative(),
   sorting: z.enum(['ascending', 'buckets']),
   mel_cache_mb: z.number().nonnegative(),
+  shuffle_references: z.boolean(),
   splits: z.array(z.enum(SPLITS)).refine((splits) => splits.includes('train'), 'must include train'),
   spk_emb_encoder: z.string().nullable(),
   progress_samples_interval: z.int().positive(),

@@ -62,5 +62,10 @@ for (const [index, speaker] of speakers.entries()) {
     if (heard !== digit) misheard.push(`${digit} as "${heard}"`);
     for (const [name, identify] of Object.entries(judges)) count(name, (await identify(audio)) === speaker);
   }
+  for (const clip of clips.filter((_, at) => at % 3 === 0)) {
+    const audio = await readAudio(clip);
+    for (const [name, identify] of Object.entries(judges))
+      count(`${name}_on_real`, (await identify(audio)) === speaker);
+  }
   console.log(JSON.stringify({ speaker, right_of_10: right, misheard }));
 }

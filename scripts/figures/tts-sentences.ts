@@ -24,12 +24,11 @@ const [folder, seed = '1234'] = process.argv.slice(2);
 const corpus = join(folder, 'corpus');
 const VOICES = ['en-us', 'en-us+f3'];
 /** Characters: training has none longer than the first, and each band of the test ends at one of them. */
-const BANDS = [30, 60, 90];
-const [FIRST_PHASE, EPOCHS, FRAMES_PER_STEP] = [24, 36, 3];
+const BANDS = [24, 48, 72];
+const [FIRST_PHASE, EPOCHS, FRAMES_PER_STEP] = [20, 28, 3];
 const BRANCHES = {
   softmax: ['--sma_start_epoch=null'],
   margins: [`--sma_start_epoch=${FIRST_PHASE + 1}`, '--sma_sigmoid_input=margins'],
-  energies: [`--sma_start_epoch=${FIRST_PHASE + 1}`, '--sma_sigmoid_input=energies'],
 };
 
 const words = (list: string): string[] => list.split(' ');
@@ -48,7 +47,7 @@ function sentence(random: Random, shortest: number, longest: number): string {
   const clause = (): string =>
     `${thing()}${random.uniform() < 0.2 ? ` and ${thing()}` : ''} ${random.pick(VERBS)} ${thing()}`;
   for (;;) {
-    const text = `${Array.from({ length: random.int(1, 5) }, clause).join(' and ')}.`;
+    const text = `${Array.from({ length: random.int(1, 4) }, clause).join(' and ')}.`;
     if (text.length > shortest && text.length <= longest) return text;
   }
 }
@@ -67,7 +66,7 @@ function layOut(): Utterance[] {
     ['train-clean-100', 800, 0, BANDS[0]],
     ['dev-clean', 32, 0, BANDS[0]],
     ['test-clean', 16, 0, BANDS[0]],
-    ...BANDS.map((longest): [string, number, number, number] => [`up-to-${longest}`, 40, longest - 15, longest]),
+    ...BANDS.map((longest): [string, number, number, number] => [`up-to-${longest}`, 40, longest - 10, longest]),
   ];
   return sets.flatMap(([subset, count, shortest, longest]) =>
     Array.from({ length: count }, (_, index) => {
@@ -98,7 +97,12 @@ function train(name: string, epochs: number, overrides: string[]): void {
     `--number_of_epochs=${epochs}`,
     `--seed=${seed}`,
   ];
-  const model = [`--n_frames_per_step=${FRAMES_PER_STEP}`, '--guided_attention_weight=25', '--decoded_items=16'];
+  const model = [
+    `--n_frames_per_step=${FRAMES_PER_STEP}`,
+    '--guided_attention_weight=25',
+    '--decoded_items=16',
+    '--gate_threshold=0.5',
+  ];
   const sbts = join(import.meta.dirname, '../../bin/sbts.js');
   execFileSync(process.execPath, [sbts, 'train', 'mstacotron2', 'hparams/small.yaml', ...run, ...model, ...overrides], {
     stdio: ['ignore', 2, 2],
@@ -177,7 +181,7 @@ for (const longest of BANDS) {
   for (const name of Object.keys(BRANCHES)) {
     for (const decoding of name === 'softmax' ? (['soft'] as const) : (['hard', 'soft'] as const)) {
       const label = name === 'softmax' ? 'ordinary' : `SMA on ${name}, ${decoding}`;
-      console.log(`| ${longest - 14} to ${longest} | ${label} | ${await measure(name, band, decoding)} |`);
+      console.log(`| ${longest - 9} to ${longest} | ${label} | ${await measure(name, band, decoding)} |`);
     }
   }
 }

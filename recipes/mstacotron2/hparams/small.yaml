@@ -15,8 +15,9 @@ n_mel_channels: 40
 
 spk_emb_encoder: null
 spk_emb_size: 16
+shuffle_references: true # else a hurried reference makes hurried speech
 
-number_of_epochs: 24
+number_of_epochs: 20
 sma_start_epoch: 15
 batch_size: 16
 learning_rate: 4e-3
@@ -27,6 +28,7 @@ progress_samples_interval: 7
 
 n_frames_per_step: 2
 max_decoder_steps: 500
+gate_threshold: 0.2 # clips end after a silence of any length, so no one step is likely to be the last
 mask_inner_padding: true
 encoder_embedding_dim: 96
 encoder_n_convolutions: 2

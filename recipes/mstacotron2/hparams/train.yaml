@@ -38,6 +38,7 @@ dynamic_range_compression: true
 # null derives a simple one from the training clips.
 spk_emb_encoder: speechbrain/spkrec-ecapa-voxceleb
 spk_emb_size: 192
+shuffle_references: false # true trains each clip with the embedding of a random clip of its speaker
 custom_mel_spec_encoder: false # true for an encoder that takes the spectrogram above
 train_speaker_embeddings_pickle: !ref <save_folder>/train_speaker_embeddings.safetensors
 valid_speaker_embeddings_pickle: !ref <save_folder>/valid_speaker_embeddings.safetensors

@@ -12,6 +12,8 @@ export interface TextMelItem {
   label: string;
   wav: string;
   spk_id?: string;
+  /** The utterance whose speaker embedding to use, if not this one's. */
+  reference?: string;
   tokens: Int32Array;
   /** [frames, n_mel_channels] */
   mel: ShapedArray;
@@ -57,7 +59,7 @@ export class TextMelCollate {
       tokenCounts: items.map(({ tokens }) => tokens.length),
       mel: tf.tidy(() => padTime(padded(items.map(({ mel }) => mel)), [0, extra])),
       frameCounts,
-      speakers: padded(items.map(({ id }) => vector(this.embeddingOf(id)))),
+      speakers: padded(items.map(({ id, reference = id }) => vector(this.embeddingOf(reference)))),
       labels: items.map(({ label }) => label),
       wavs: items.map(({ wav }) => wav),
       speakerIds: items.map(({ id, spk_id }) => spk_id ?? id.split('_')[0]),
