@@ -59,7 +59,7 @@ interface Weights {
 }
 
 /** [time, batch, 1]. A step counts if all of it lies within the length, as in SpeechBrain, give or take rounding. */
-function stepMask(lengths: Tensor, time: number): Tensor {
+export function stepMask(lengths: Tensor, time: number): Tensor {
   const steps = lengths
     .mul(time)
     .mul(1 + 1e-6)

@@ -18,7 +18,9 @@ const sampleRate = 2000;
 const framing = { sample_rate: sampleRate, n_fft: 64, win_length: 32, hop_length: 16 };
 const [stft, istft] = [new STFT(framing), new ISTFT(framing)];
 const resynth = (magnitudes, noisy) => resynthesize(magnitudes, noisy, { stft, istft, normalize_wavs: false });
-const generator = new EnhancementGenerator({ input_size: 33, hidden_size: 4, num_layers: 1 }).eval();
+const makeGenerator = (normalize_input) =>
+  new EnhancementGenerator({ input_size: 33, hidden_size: 4, num_layers: 1, normalize_input }).eval();
+const generator = makeGenerator(false);
 const enhancer = new Enhancer({ stft, resynth, generator });
 const sound = (seconds, seed = 0) => generateNoise({ seed, seconds, sampleRate });
 const peakOf = ({ samples }) => samples.reduce((peak, x) => Math.max(peak, Math.abs(x)), 0);
@@ -46,6 +48,7 @@ test('a long recording runs in bounded windows, and comes out as it would in one
 });
 
 test('files of unequal length get together what they get alone, and a bad one loses only itself', async () => {
+  const enhancer = new Enhancer({ stft, resynth, generator: makeGenerator(true) });
   const good = { 'a.wav': encodeWav(sound(1.013)), 'b.wav': encodeWav(sound(5, 1)), 'c.wav': encodeWav(sound(0.05)) };
   const [input, output] = [folderWith({ ...good, 'empty.wav': encodeWav(sound(0)), 'text.wav': 'RIFF' }), folderWith()];
   const together = await enhancer.enhanceFiles(

@@ -5,14 +5,17 @@ output_folder: !ref results/metricgan-small/<seed>
 target_metric: stoi
 n_jobs: 1
 number_of_epochs: 12
-number_of_samples: 20
-generator_samples: 260
-history_portion: 0.2
-mse_weight: 3
-G_lr: 1e-3
+train_N_batch: 4
+G_lr: 1.5e-3
 D_lr: 2e-3
 
-hidden_size: 128
+# A discriminator needs thousands of steps to be a good guide. In a run this short, the spectral error must lead.
+number_of_samples: 16
+generator_samples: 260
+mse_weight: 100
+normalize_input: true
+
+hidden_size: 96
 num_layers: 1
 base_channels: 8
 kernel_size: [3, 3]

@@ -53,6 +53,7 @@ resynth: !name:sbts.resynthesize { stft: !ref <compute_STFT>, istft: !ref <compu
 # The two networks
 hidden_size: 200
 num_layers: 2
+normalize_input: false # true is not in the paper, and learns in fewer steps
 base_channels: 15
 kernel_size: [5, 5]
 
@@ -61,6 +62,7 @@ modules:
     input_size: !ref <N_fft> // 2 + 1
     hidden_size: !ref <hidden_size>
     num_layers: !ref <num_layers>
+    normalize_input: !ref <normalize_input>
   discriminator: !new:sbts.MetricDiscriminator
     base_channels: !ref <base_channels>
     kernel_size: !ref <kernel_size>

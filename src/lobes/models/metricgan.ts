@@ -6,7 +6,7 @@ import { sizePair } from '../../nnet/conv2d.ts';
 import { TorchLinear } from '../../nnet/linear.ts';
 import { init, type Layer, Module, reinitialize } from '../../nnet/module.ts';
 import { TorchBatchNorm1d } from '../../nnet/normalization.ts';
-import { LSTM } from '../../nnet/recurrent.ts';
+import { LSTM, stepMask } from '../../nnet/recurrent.ts';
 import { size } from '../../nnet/sizes.ts';
 import { SpectralNorm } from '../../nnet/spectral-norm.ts';
 import { InputError } from '../../support/errors.ts';
@@ -29,6 +29,15 @@ export class LearnableSigmoid extends Module {
   }
 }
 
+/** The logarithm of `features`, less each bin's mean over the frames that the LSTM reads. */
+function contrast(features: Tensor, lengths?: Tensor): Tensor {
+  // At the level of speech, log(1 + x) is nearly linear. The floor is about the level of a quiet room.
+  const logs = features.add(0.01).log();
+  if (!lengths) return logs.sub(logs.mean(1, true));
+  const mask = stepMask(lengths, features.shape[1] as number).transpose([1, 0, 2]);
+  return logs.sub(logs.mul(mask).sum(1, true).div(mask.sum(1, true)));
+}
+
 /** Predicts a mask from log magnitudes, [batch, frames, bins], with a bidirectional LSTM. */
 export class EnhancementGenerator extends Module {
   static readonly schema = z.strictObject({
@@ -36,6 +45,8 @@ export class EnhancementGenerator extends Module {
     hidden_size: size.default(200),
     num_layers: size.default(2),
     dropout: z.number().min(0).max(1).default(0),
+    /** Not in the paper. It shows the LSTM how each bin stands out from its own mean, and so learns in fewer steps. */
+    normalize_input: z.boolean().default(false),
   });
   readonly options: Options<typeof EnhancementGenerator>;
   readonly sigmoid: LearnableSigmoid;
@@ -46,8 +57,11 @@ export class EnhancementGenerator extends Module {
   constructor(options?: OptionsIn<typeof EnhancementGenerator>) {
     super();
     this.options = parseOptions(EnhancementGenerator, options);
-    const { input_size: bins, hidden_size } = this.options;
-    this.blstm = this.child('blstm', new LSTM({ ...this.options, bidirectional: true }));
+    const { input_size: bins, hidden_size, num_layers, dropout } = this.options;
+    this.blstm = this.child(
+      'blstm',
+      new LSTM({ input_size: bins, hidden_size, num_layers, dropout, bidirectional: true }),
+    );
     this.linear1 = this.child('linear1', new TorchLinear({ in_features: 2 * hidden_size, out_features: 300 }));
     this.linear2 = this.child('linear2', new TorchLinear({ in_features: 300, out_features: bins }));
     for (const [name, parameter] of this.parameters()) {
@@ -58,7 +72,8 @@ export class EnhancementGenerator extends Module {
   }
 
   forward(features: Tensor, lengths?: Tensor): Tensor {
-    const { output } = this.blstm.forward(features, { lengths }); // [batch, frames, 2 * hidden]
+    const input = this.options.normalize_input ? contrast(features, lengths) : features;
+    const { output } = this.blstm.forward(input, { lengths }); // [batch, frames, 2 * hidden]
     const hidden = this.linear1.forward(output).leakyRelu(NEGATIVE_SLOPE);
     return this.sigmoid.forward(this.linear2.forward(hidden));
   }
