@@ -65,6 +65,7 @@ export async function createProgram(words: string[] = []): Promise<Command> {
     .description(description)
     .version(version)
     .enablePositionalOptions()
+    .configureHelp({ subcommandTerm: (command) => command.name() })
     .exitOverride();
   await addCommands(program, cliFolder, words);
   return program.addHelpText('after', '\nExample:\n  sbts train recipes/voxceleb hparams/demo.yaml');
