@@ -28,13 +28,12 @@ class TacotronBrain extends Brain<{ modules: { model: MSTacotron2 } }, TacotronE
 }
 
 export default {
-  async setup() {
+  setup() {
     const model = new MSTacotron2({ spk_emb_size: 192 });
     const brain = new TacotronBrain({
       modules: { model },
       opt_class: (params) => new Adam({ params, lr: 1e-3, weight_decay: 6e-6 }),
     });
-    brain.optimizers = await brain.initOptimizers();
     const batch = keep({
       tokens: randomUniform([BATCH, TOKENS]).mul(147).add(1).toInt(),
       tokenCounts: new Array(BATCH).fill(TOKENS),
@@ -42,6 +41,12 @@ export default {
       mel: randomNormal([BATCH, FRAMES, 80]),
       frameCounts: new Array(BATCH).fill(FRAMES),
     });
-    return { step: () => brain.fitBatch(batch), infer: () => model.eval().forward(batch).melPostnet.dataSync() };
+    const oneBatch = {
+      count: (): number => 1,
+      async *batches(): AsyncGenerator<TacotronExample> {
+        yield batch;
+      },
+    };
+    return { step: () => brain.fit(1, oneBatch), infer: () => model.eval().forward(batch).melPostnet.dataSync() };
   },
 } satisfies Workload;
