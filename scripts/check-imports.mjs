@@ -6,7 +6,7 @@ const root = join(import.meta.dirname, '..');
 const layers = [
   ['cli'],
   ['index.ts', 'api'],
-  ['inference'],
+  ['inference', 'diagnostics'],
   ['registry.ts', 'registry'],
   ['core'],
   ['lobes'],

@@ -22,7 +22,8 @@ function isProgram(path: string): boolean {
   }
 }
 
-function findFfmpeg(): string | undefined {
+/** The ffmpeg that sbts would run. */
+export function findFfmpeg(): string | undefined {
   const name = process.platform === 'win32' ? 'ffmpeg.exe' : 'ffmpeg';
   const onPath = (process.env.PATH ?? '').split(delimiter).map((folder) => folder && join(folder, name));
   const found = [process.env.FFMPEG_PATH, ...onPath].find((path) => path && isProgram(path));

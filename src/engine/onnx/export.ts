@@ -78,6 +78,10 @@ class Assembler {
     if (typeof source !== 'number') {
       const same = ({ source: other }: TracedTensor): boolean =>
         typeof other !== 'number' && (other.values === source.values || `${other.values}` === `${source.values}`);
+      // A JavaScript number in an expression arrives as a tensor of its own.
+      const series = uses.map((use) => (typeof use.source === 'number' ? Number.NaN : use.source.values[0]));
+      const computed = shape.length === 0 && varies(series) && this.lengths.real(series);
+      if (computed) return this.g.cast(computed, source.array.dtype);
       if (!uses.every(same) || !shapes.every((other) => sameShape(other, shape))) {
         throw refuse(`${where} takes values that JavaScript computed from the input`);
       }
