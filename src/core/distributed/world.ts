@@ -99,6 +99,8 @@ export async function withWorld<T>(work: () => Promise<T>): Promise<T> {
   } catch (error) {
     if (error instanceof Interrupted) await mpi.leave();
     if (mpi.rank > 0) await sleep(GRACE_MILLISECONDS);
+    // Rank 0 says that the run is saved.
+    if (mpi.rank > 0 && error instanceof Interrupted) process.exit(error.status);
     throw error;
   } finally {
     current = alone;
