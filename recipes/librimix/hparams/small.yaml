@@ -2,7 +2,7 @@
 <<: !include:convtasnet.yaml
 
 output_folder: !ref results/convtasnet-small/<seed>
-N_epochs: 8
+N_epochs: 6
 batch_size: 8
 lr: 2e-3
 lr_scheduler: !new:sbts.LinearScheduler { initial_value: !ref <lr>, final_value: !ref <lr> / 8, epoch_count: !ref <number_of_epochs> }
