@@ -1,5 +1,5 @@
 # Waveform augmentation. Include it with
-#   augmentation: !include:../../../hparams/augment.yaml
+#   augmentation: !include:sbts/hparams/augment.yaml
 #     sample_rate: !ref <sample_rate>
 #   wav_augment: !ref <augmentation[wav_augment]>
 
