@@ -25,7 +25,7 @@ const corpus = join(folder, 'corpus');
 const VOICES = ['en-us', 'en-us+f3'];
 /** Characters: training has none longer than the first, and each band of the test ends at one of them. */
 const BANDS = [24, 48, 72];
-const [FIRST_PHASE, EPOCHS, FRAMES_PER_STEP] = [20, 28, 3];
+const [FIRST_PHASE, EPOCHS, FRAMES_PER_STEP] = [10, 15, 3];
 const BRANCHES = {
   softmax: ['--sma_start_epoch=null'],
   margins: [`--sma_start_epoch=${FIRST_PHASE + 1}`, '--sma_sigmoid_input=margins'],
