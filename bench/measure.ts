@@ -1,6 +1,8 @@
 // Times one workload in this process: measure.ts NAME step|infer THREADS [--profile]. Prints one line of JSON.
 import { scope, startProfile, useDevice } from '../src/engine/index.ts';
+import { setLogSink } from '../src/support/log.ts';
 import type { Measurement, Workload } from './workload.ts';
+import { scaled } from './workload.ts';
 
 // peer/measure.py uses the same three numbers.
 const WARM_UP_STEPS = 2;
@@ -9,6 +11,7 @@ const MIN_SECONDS = 3;
 
 const [name, mode, threads, flag] = process.argv.slice(2);
 useDevice({ device: 'cpu', threads: Number(threads) });
+setLogSink(() => {});
 const workload: Workload = (await import(`./workloads/${name}.ts`)).default;
 const run = (await workload.setup())[mode as 'step' | 'infer'];
 
@@ -45,5 +48,10 @@ if (run) {
     cpu_seconds: median(cpu),
     peak_mb: Math.round(process.resourceUsage().maxRSS / 1024),
   };
-  console.log(JSON.stringify({ ...measurement, gflop: mode === 'step' ? workload.gflop : undefined }));
+  console.log(
+    JSON.stringify({
+      ...measurement,
+      gflop: mode === 'step' && scaled.batch(10) * scaled.length(10) === 100 ? workload.gflop : undefined,
+    }),
+  );
 } else console.log('null');

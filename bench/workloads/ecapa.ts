@@ -11,7 +11,7 @@ import {
   type Tensor,
   tf,
 } from 'sbts';
-import type { Steps, Workload } from '../workload.ts';
+import { type Steps, scaled, stepOn, type Workload } from '../workload.ts';
 
 type Modules = { features: Fbank; norm: InputNormalization; encoder: EcapaTdnn; classifier: EcapaClassifier };
 type Batch = { id: string[]; waveforms: Tensor; lengths: Tensor; labels: Tensor };
@@ -33,7 +33,7 @@ class SpeakerBrain extends Brain<{ modules: Modules }, Batch> {
   }
 }
 
-async function setup(): Promise<Steps> {
+function setup(): Steps {
   const modules = {
     features: new Fbank({ n_mels: 80 }),
     norm: new InputNormalization({ norm_type: 'sentence', std_norm: false }),
@@ -44,20 +44,15 @@ async function setup(): Promise<Steps> {
     modules,
     opt_class: (params) => new Adam({ params, lr: 1e-3, weight_decay: 2e-6 }),
   });
+  const items = scaled.batch(8);
   const batch = {
-    id: [...'abcdefgh'],
-    waveforms: tf.randomNormal([8, 48000], 0, 0.1),
-    lengths: tf.ones([8]),
-    labels: tf.range(0, 8, 1, 'int32').expandDims(1),
-  };
-  const oneBatch = {
-    count: (): number => 1,
-    async *batches(): AsyncGenerator<Batch> {
-      yield batch;
-    },
+    id: Array.from({ length: items }, (_, item) => `${item}`),
+    waveforms: tf.randomNormal([items, scaled.length(48000)], 0, 0.1),
+    lengths: tf.ones([items]),
+    labels: tf.range(0, items, 1, 'int32').expandDims(1),
   };
   return {
-    step: () => brain.fit(1, oneBatch),
+    step: stepOn(brain, batch),
     infer(): unknown {
       modules.encoder.eval();
       return brain.embed(batch).dataSync();
@@ -65,4 +60,4 @@ async function setup(): Promise<Steps> {
   };
 }
 
-export default { setup } satisfies Workload;
+export default { gflop: 269, setup } satisfies Workload;

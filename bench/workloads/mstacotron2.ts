@@ -10,10 +10,10 @@ import {
   type TacotronExample,
   type TacotronOutput,
   type Tensor,
-} from '../../src/index.ts';
-import type { Workload } from '../workload.ts';
+} from 'sbts';
+import { scaled, stepOn, type Workload } from '../workload.ts';
 
-const [BATCH, TOKENS, FRAMES] = [4, 40, 150];
+const [BATCH, TOKENS, FRAMES] = [scaled.batch(4), 40, scaled.length(150)];
 
 class TacotronBrain extends Brain<{ modules: { model: MSTacotron2 } }, TacotronExample, TacotronOutput> {
   private readonly criterion = new MSTacotron2Loss({ guided_attention_sigma: 0.2 });
@@ -28,6 +28,7 @@ class TacotronBrain extends Brain<{ modules: { model: MSTacotron2 } }, TacotronE
 }
 
 export default {
+  gflop: 86,
   setup() {
     const model = new MSTacotron2({ spk_emb_size: 192 });
     const brain = new TacotronBrain({
@@ -41,12 +42,6 @@ export default {
       mel: randomNormal([BATCH, FRAMES, 80]),
       frameCounts: new Array(BATCH).fill(FRAMES),
     });
-    const oneBatch = {
-      count: (): number => 1,
-      async *batches(): AsyncGenerator<TacotronExample> {
-        yield batch;
-      },
-    };
-    return { step: () => brain.fit(1, oneBatch), infer: () => model.eval().forward(batch).melPostnet.dataSync() };
+    return { step: stepOn(brain, batch), infer: () => model.eval().forward(batch).melPostnet.dataSync() };
   },
 } satisfies Workload;

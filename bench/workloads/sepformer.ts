@@ -13,7 +13,7 @@ import {
   type Tensor,
   tf,
 } from 'sbts';
-import type { Steps, Workload } from '../workload.ts';
+import { type Steps, scaled, stepOn, type Workload } from '../workload.ts';
 
 type Batch = { id: string[]; mixtures: Tensor; targets: Tensor };
 
@@ -37,16 +37,14 @@ function setup(): Steps {
     decoder: new TasNetDecoder({ in_channels: 256, out_channels: 1, kernel_size: 16, stride: 8, bias: false }),
   };
   const brain = new SeparationBrain({ modules, opt_class: (params) => new Adam({ params, lr: 1.5e-4 }) });
-  const targets = tf.randomNormal([1, 16000, 2], 0, 0.1);
-  const batch = keep({ id: ['mixture'], mixtures: targets.sum(2), targets });
-  const oneBatch = {
-    count: (): number => 1,
-    async *batches(): AsyncGenerator<Batch> {
-      yield batch;
-    },
-  };
+  const targets = tf.randomNormal([scaled.batch(1), scaled.length(16000), 2], 0, 0.1);
+  const batch = keep({
+    id: Array.from({ length: targets.shape[0] }, (_, item) => `${item}`),
+    mixtures: targets.sum(2),
+    targets,
+  });
   return {
-    step: () => brain.fit(1, oneBatch),
+    step: stepOn(brain, batch),
     infer(): unknown {
       modules.masknet.eval();
       return brain.computeForward(batch).dataSync();
@@ -54,4 +52,4 @@ function setup(): Steps {
   };
 }
 
-export default { setup } satisfies Workload;
+export default { gflop: 748, setup } satisfies Workload;

@@ -1,13 +1,18 @@
 import { type Deferred, differentiable, type Gradient } from '../autograd.ts';
 import { alias } from '../backend.ts';
 import { lastDim, type Tensor } from '../core.ts';
-import { kernel } from '../kernel.ts';
+import { kernel, tracing } from '../kernel.ts';
 import { joined } from '../kernels/shape.ts';
 
 /** Up to this many rows, a weight's gradient waits for the other uses of that weight, as in a decoder's loop. */
 const FEW_ROWS = 64;
 
 const forward = kernel('linear', (g, [x, weight, bias]) => g.op('Gemm', [x, weight, bias], { transB: 1 }));
+/** ONNX Runtime repacks the second operand at every call, which is most of the work when the first has few rows. */
+const forwardOfFew = kernel('linear', (g, [x, weight, bias]) => {
+  const y = g.transpose(g.op('Gemm', [weight, x], { transB: 1 }), [1, 0]);
+  return bias ? g.add(y, bias) : y;
+});
 const inputGradient = kernel('linear input gradient', (g, [dy, weight]) => g.op('Gemm', [dy, weight]));
 const outerProduct = kernel('linear weight gradient', (g, [dy, x]) => g.op('Gemm', [dy, x], { transA: 1 }));
 const columnSums = kernel('linear bias gradient', (g, [dy]) => g.sum(dy, [0]));
@@ -27,7 +32,12 @@ export function asRows(x: Tensor): Tensor {
 
 /** The parts of `linear` on matrices, for operations that are built on it. */
 export const dense = {
-  forward: (x: Tensor, weight: Tensor, bias?: Tensor): Tensor => forward([x, weight, bias]),
+  forward: (x: Tensor, weight: Tensor, bias?: Tensor): Tensor =>
+    (x.shape[0] > 1 && x.shape[0] <= 32 && weight.size >= 2 ** 16 && !tracing.record ? forwardOfFew : forward)([
+      x,
+      weight,
+      bias,
+    ]),
   inputGradient: (dy: Tensor, weight: Tensor): Tensor => inputGradient([dy, weight]),
   weightGradient: (dy: Tensor, x: Tensor, shape: number[]): Gradient =>
     dy.shape[0] <= FEW_ROWS ? { parts: [dy, x], combine: sumOfOuterProducts } : alias(outerProduct([dy, x]), shape),
