@@ -25,13 +25,17 @@ function declare(command: Command): void {
     .option('--min-speakers <count>', 'the least to estimate (default: 1)', parseCount)
     .option('--max-speakers <count>', 'the most to estimate (default: 10)', parseCount)
     .option('--method <name>', 'offline clustering: spectral (default), spectral-nn, kmeans or ahc')
-    .option('--p-val <share>', 'the share of similarities that spectral clustering keeps (default: 0.15)', parseNumber)
+    .option(
+      '--p-val <share>',
+      'the share of similarities that spectral clustering keeps (default: about 0.15)',
+      parseNumber,
+    )
     .option('--segmentation <file>', 'an ONNX segmentation model; without one, overlapping speech gets one speaker')
     .option('--stream', 'decide online, and write each turn as it ends')
     .option('--tau-active <probability>', 'a voice speaks above this probability (default: 0.5)', parseNumber)
     .option(
       '--rho-update <share>',
-      'a voice must fill this share of a window to shape a speaker (default: 0.3)',
+      'a voice must fill this share of a window to shape a speaker (default: 0.6, or 1.5 s of a longer window)',
       parseNumber,
     )
     .option(

@@ -94,7 +94,12 @@ describe('embedding', () => {
 
   test('a long recording reaches the model in parts of a minute at most, and no tensor stays', async () => {
     const lengths = [];
-    const meter = { forward: (x) => (lengths.push(x.shape[1]), x.mean(1, true)) };
+    const meter = {
+      forward(x) {
+        lengths.push(x.shape[1]);
+        return x.mean(1, true);
+      },
+    };
     const model = new SpeakerEncoder({
       compute_features: { forward: (x) => x },
       embedding_model: meter,

@@ -1,9 +1,7 @@
 import type { Audio } from '../../dataio/index.ts';
 import type { Turn } from '../../dataio/rttm.ts';
-import { centroids, clusteringSchema, clusterSpeakers } from '../../processing/diarization/clustering.ts';
 import { matchSpeakers } from '../../processing/diarization/online-clustering.ts';
 import { Timeline } from '../../processing/diarization/turns.ts';
-import { cosineSimilarity, unitVector, type Vector } from '../../processing/vectors.ts';
 import { log } from '../../support/log.ts';
 import { progress } from '../../support/progress.ts';
 import type { LoadOptions } from '../loader.ts';
@@ -11,26 +9,9 @@ import { SpeakerEncoder } from '../speaker-encoder.ts';
 import { type Heard, Listener } from './listener.ts';
 import { type DiarizationOptions, type DiarizationSettings, diarizationSettings } from './options.ts';
 import { loadSegmenter, type Segmenter } from './segmentation.ts';
+import { findSpeakers } from './speakers.ts';
 import { DiarizationStream } from './stream.ts';
 import { SlidingWindows, type Window } from './windows.ts';
-
-/** The centre of each speaker among `embeddings`. */
-function findSpeakers(embeddings: Vector[], settings: DiarizationSettings): Float32Array[] {
-  const units = embeddings.map(unitVector);
-  const labels = clusterSpeakers(units, clusteringSchema.strip().parse(settings));
-  const centres = centroids(units, labels);
-  if (settings.speakers || centres.length <= settings.min_num_spkrs) return centres;
-  // The eigengap cannot answer "one speaker", and splits a voice that varies. So clusters that sound alike are joined.
-  let groups = labels;
-  for (let current = centres; ; current = centroids(units, groups)) {
-    const pairs = current.flatMap((x, a) =>
-      current.slice(0, a).map((y, b) => ({ a, b, distance: 1 - cosineSimilarity(x, y) })),
-    );
-    const [closest] = pairs.sort((x, y) => x.distance - y.distance);
-    if (current.length <= settings.min_num_spkrs || closest.distance >= settings.delta_new) return current;
-    groups = groups.map((label) => (label === closest.a ? closest.b : label - Number(label > closest.a)));
-  }
-}
 
 /** Who spoke when. */
 export class Diarizer {

@@ -6,16 +6,18 @@ import { parseOptions } from '../../support/options.ts';
 const share = z.number().min(0).max(1);
 const schema = clusteringSchema.extend({
   min_num_spkrs: z.int().positive().default(1),
-  p_val: z.number().gt(0).max(1).default(0.15),
+  /** Default: 0.15, but no fewer than 8 windows and no more than 40. */
+  p_val: z.number().gt(0).max(1).optional(),
+  norm_laplacian: z.boolean().default(true),
   /** Seconds of audio to an embedding. Default: 2; with a segmentation model, its fixed length or else 5. */
   window: z.number().min(0.1).max(60).optional(),
   /** Seconds from one window to the next. */
   step: z.number().min(0.01).default(0.5),
   /** A voice counts as speaking when its probability is above this. */
   tau_active: share.default(0.5),
-  /** A voice must fill this share of a window to shape the speakers. Otherwise it only joins the nearest. */
-  rho_update: share.default(0.3),
-  /** The cosine distance that sets speakers apart. Default: 1 minus the model's verification threshold. */
+  /** A voice must fill this share of a window to shape the speakers. Default: 1.5 s, but at most 0.6. */
+  rho_update: share.optional(),
+  /** A window further than this cosine distance from a speaker is someone else. Default: 1 - threshold / 2. */
   delta_new: z.number().min(0).max(2).optional(),
   distance_threshold: z.number().min(0).max(2).optional(),
   /** Streaming: seconds from a sound to the decision about it, from `step` to `window`. Default: 1.5. */
@@ -28,7 +30,7 @@ const schema = clusteringSchema.extend({
 
 export type DiarizationOptions = z.input<typeof schema>;
 export type DiarizationSettings = z.output<typeof schema> &
-  Record<'window' | 'delta_new' | 'distance_threshold' | 'latency', number>;
+  Record<'window' | 'rho_update' | 'delta_new' | 'distance_threshold' | 'latency', number>;
 
 /** Checks the options, and fills in those that depend on the models. */
 export function diarizationSettings(
@@ -36,8 +38,9 @@ export function diarizationSettings(
   model: { threshold: number; window: number },
 ): DiarizationSettings {
   const given = parseOptions({ name: 'diarization', schema }, options);
-  const { step, window = model.window, delta_new = 1 - model.threshold } = given;
+  const { step, window = model.window, delta_new = 1 - model.threshold / 2 } = given;
   const { latency = Math.max(step, Math.min(1.5, window)), distance_threshold = delta_new } = given;
+  const { rho_update = Math.min(0.6, 1.5 / window) } = given;
   if (step > window)
     throw new InputError(`The step, ${step} s, would skip audio. Make it at most the window, ${window} s.`);
   if (latency < step || latency > window) {
@@ -47,5 +50,5 @@ export function diarizationSettings(
   }
   if (given.min_num_spkrs > given.max_num_spkrs)
     throw new InputError('The least number of speakers is above the most. Swap them.');
-  return { ...given, window, delta_new, latency, distance_threshold };
+  return { ...given, window, rho_update, delta_new, latency, distance_threshold };
 }

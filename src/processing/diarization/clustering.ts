@@ -7,7 +7,7 @@ import { parseOptions } from '../../support/options.ts';
 import { argMax, dot, meanVector, unitVector, type Vector } from '../vectors.ts';
 
 /** The dense methods cost the cube of the count. Beyond this, the rest join the cluster with the nearest centre. */
-const MOST_CLUSTERED = 600;
+export const MOST_CLUSTERED = 600;
 
 export const clusteringSchema = z.strictObject({
   /** `spectral` prunes cosine similarities; `spectral-nn` links nearest neighbours and normalises the Laplacian. */
@@ -18,6 +18,8 @@ export const clusteringSchema = z.strictObject({
   max_num_spkrs: z.int().positive().default(10),
   /** The share of each row of similarities that pruning keeps. */
   p_val: z.number().gt(0).max(1).default(0.3),
+  /** Makes `spectral` divide the Laplacian by the degrees. */
+  norm_laplacian: z.boolean().default(false),
   n_neighbors: z.int().min(2).default(10),
   /** `ahc` with no count joins clusters while their average cosine distance is at most this. */
   distance_threshold: z.number().min(0).max(2).default(0.7),
@@ -135,7 +137,7 @@ function clusterAll(units: Vector[], settings: Settings): number[] {
           similarities.map((row) => keepLargest(row, n_neighbors, () => 1)),
           true,
         )
-      : spectrum(pruneAffinity(similarities, p_val), false);
+      : spectrum(pruneAffinity(similarities, p_val), settings.norm_laplacian);
   const count = speakers ?? countByEigengap(values, settings);
   return kMeans(method === 'kmeans' ? units : points.map((row) => row.slice(0, count)), count);
 }
