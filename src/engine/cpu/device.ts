@@ -3,6 +3,7 @@ import { type Argument, type Device, type DeviceArray, hostArray, isView } from 
 import { ELEMENT_TYPES, type ElementType, Graph } from '../graph.ts';
 import { encodeModel } from '../onnx/encode.ts';
 import { loadOrtApi } from './api.ts';
+import { HugePages } from './huge-pages.ts';
 
 /** An `OrtValue` whose memory is from the arena. */
 interface CpuArray extends DeviceArray {
@@ -24,6 +25,7 @@ interface Session {
 const DATA_TYPES: Record<number, DataType> = { 1: 'float32', 6: 'int32', 9: 'bool' };
 const MAX_RANK = 16;
 const MAX_LITERALS = 4096;
+const LARGE = 2 ** 16;
 const LOG_FATAL = 4;
 const ARENA_FIRST_BYTES = 64n << 20n;
 
@@ -35,6 +37,7 @@ export class CpuDevice implements Device<CpuArray> {
   readonly name = 'cpu';
   readonly threads: number;
   private readonly api = loadOrtApi();
+  private readonly hugePages = HugePages.open(this.api.koffi);
   private readonly out = new BigUint64Array(1);
   private readonly small = new Uint32Array(2);
   private readonly dims = new BigInt64Array(MAX_RANK);
@@ -85,7 +88,7 @@ export class CpuDevice implements Device<CpuArray> {
   }
 
   upload(values: TensorData, shape: readonly number[], dtype: DataType): CpuArray {
-    return { value: this.copyIn(values, shape, dtype), shape, dtype };
+    return this.adopted({ value: this.copyIn(values, shape, dtype), shape, dtype });
   }
 
   download({ value, shape, dtype }: CpuArray): TensorData {
@@ -214,6 +217,11 @@ export class CpuDevice implements Device<CpuArray> {
     if (dtype === undefined) throw new TypeError('A kernel must give float32, int32 or bool outputs.');
     const shape: number[] = [];
     for (let axis = 0; axis < small[0]; axis++) shape.push(this.dimWords[2 * axis]);
-    return { value, shape, dtype };
+    return this.adopted({ value, shape, dtype });
+  }
+
+  private adopted(array: CpuArray): CpuArray {
+    if (sizeOf(array.shape) >= LARGE) this.hugePages?.cover(this.make(this.api.GetTensorMutableData, array.value));
+    return array;
   }
 }
