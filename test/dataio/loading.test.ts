@@ -4,7 +4,7 @@ import { readFileSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { describe, it } from 'node:test';
 import fc from 'fast-check';
-import { endDecodingThreads } from '../../src/dataio/audio/threads.ts';
+import { decodeInBackground, decodingThreadsStarted, endDecodingThreads } from '../../src/dataio/audio/threads.ts';
 import {
   batchPadRight,
   CategoricalEncoder,
@@ -226,6 +226,8 @@ describe('a loader', () => {
 
   it('goes on when a decoding thread dies, and leaves no tensor behind', async () => {
     const loader = corpus('dying').open();
+    decodeInBackground(1)();
+    await decodingThreadsStarted();
     const before = tf.memory().numTensors;
     const messages = await logged(async () => {
       const batches = await collect(loader, {}, (batch) => {
