@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
@@ -295,6 +296,28 @@ describe('limits', () => {
       );
     }
     await refuses(/expand to more than/, `k0: x\n${ladder(60, (key, last) => `${key}: !ref <${last}><${last}>`)}`);
+  });
+  test('overrides of an include that double at every level', () => {
+    const doubling = `k0: &k0 {}\n${ladder(60, (key, last) => `${key}: &${key} {a: *${last}, b: *${last}}`)}`;
+    const yaml = `${doubling}\nx: !include:block.yaml {k60: *k60}`;
+    return refuses(/overrides expand to more than/, yaml, [], { 'block.yaml': doubling });
+  });
+  test('long names', () => refuses(/at most 1024 characters/, `a: !ref <${'x'.repeat(5000)}>`));
+  test('the densest files are read or refused within a small heap', () => {
+    const dense = (count) => `a: ${'['.repeat(60)}${'1,'.repeat(count)}${']'.repeat(60)}`;
+    const folder = folderWith({ 'within.yaml': dense(99_000), 'over.yaml': dense(500_000) });
+    const script = `
+      const { Configuration } = await import(${JSON.stringify(new URL('../../src/core/hparams/configuration.ts', import.meta.url))});
+      for (const file of process.argv.slice(1)) {
+        try { console.log(new Configuration(file, { registry: {} }).value('a').flat(60).length); }
+        catch (error) { console.log(error.message); }
+      }`;
+    const files = ['within.yaml', 'over.yaml'].map((name) => join(folder, name));
+    const node = ['--max-old-space-size=192', '--import', 'tsx', '--input-type=module', '-e', script];
+    assert.match(
+      execFileSync(process.execPath, [...node, ...files]).toString(),
+      /^99000\n.*at most 100000 keys and values/,
+    );
   });
   test('long chains', async () => {
     await refuses(/256 deep/, `${ladder(5000, (key, last) => `${last}: !ref <${key}>`)}\nk5000: 1`);

@@ -65,10 +65,14 @@ export interface PlaceholderNode {
 
 export type Node = ScalarNode | ListNode | MappingNode | CallNode | ReferenceNode | PlaceholderNode;
 
-/** Far above any real configuration: SpeechBrain's largest has 25 KB and nests 6 deep. */
+/** Far above any real configuration: a large recipe's has a few hundred lines. */
 export const limits = {
   /** Bytes in a file and all that it includes. */
   bytes: 2 ** 20,
+  /** Keys and values written out in one file. */
+  written: 100_000,
+  /** Characters in a key, a tag or a reference. */
+  name: 1024,
   nesting: 64,
   includeDepth: 16,
   /** Links in a chain of references. */

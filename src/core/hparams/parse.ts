@@ -34,8 +34,13 @@ const callTags = new Map<string, CallNode['tag']>([
   ['!applyref:', 'apply'],
 ]);
 
+function checkedName(name: string, place: Place): string {
+  if (name.length <= limits.name) return name;
+  throw new ConfigError(place, `a key, a tag or a reference may have at most ${limits.name} characters.`);
+}
+
 function parsePointer(text: string, scope: string[], place: Place): Pointer {
-  const match = /^([^[\].]+)((?:\[[^[\]]*\])*)(?:\.(\w+))?$/.exec(text.trim());
+  const match = /^([^[\].]+)((?:\[[^[\]]*\])*)(?:\.(\w+))?$/.exec(checkedName(text, place).trim());
   if (!match)
     throw new ConfigError(place, `<${text}> is not a reference. Write <key>, <key[inner]> or <key.attribute>.`);
   const inner = match[2] === '' ? [] : match[2].slice(1, -1).split('][');
@@ -43,13 +48,22 @@ function parsePointer(text: string, scope: string[], place: Place): Pointer {
 }
 
 /** Puts the entries of `changes` into `target`. Where both hold a plain mapping or arguments, the other keys stay. */
-export function mergeEntries(target: MappingNode | CallNode, changes: MappingNode): void {
+export function mergeEntries(
+  target: MappingNode | CallNode,
+  changes: MappingNode,
+  copied = { count: 0 },
+  depth = 0,
+): void {
+  if (depth > limits.nesting) throw new ConfigError(changes.place, `nested more than ${limits.nesting} deep.`);
+  copied.count += target.entries.size + changes.entries.size;
+  if (copied.count > limits.written)
+    throw new ConfigError(changes.place, `these overrides expand to more than ${limits.written} values.`);
   for (const [key, change] of changes.entries) {
     const old = target.entries.get(key);
     if (change.kind === 'mapping' && old !== undefined && 'entries' in old) {
       // A copy, since an alias may share the old node.
       const merged = { ...old, entries: new Map(old.entries) };
-      mergeEntries(merged, change);
+      mergeEntries(merged, change, copied, depth + 1);
       target.entries.set(key, merged);
     } else target.entries.set(key, change);
   }
@@ -126,7 +140,7 @@ class Parser {
       if (!target) throw new ConfigError(place, `*${anchor} names no anchor that ends above it.`);
       return target;
     }
-    const tag = event.tagStart < 0 ? '' : source.slice(event.tagStart, event.tagEnd);
+    const tag = event.tagStart < 0 ? '' : checkedName(source.slice(event.tagStart, event.tagEnd), place);
     let node: Node;
     if (event.type === EVENT_ID.SCALAR) {
       node = this.scalar(tag, getScalarValue(source, event), event.style === SCALAR_STYLE.PLAIN, place);
@@ -165,7 +179,7 @@ class Parser {
       const at = this.place(place.path);
       const event = this.syntax.events[this.next];
       if (event.type !== EVENT_ID.SCALAR) throw new ConfigError(at, 'a key must be text or a number.');
-      const key = getScalarValue(this.syntax.source, event);
+      const key = checkedName(getScalarValue(this.syntax.source, event), at);
       this.next++;
       if (key === '<<' && event.style === SCALAR_STYLE.PLAIN) {
         this.merge(entries, at);

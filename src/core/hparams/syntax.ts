@@ -20,6 +20,7 @@ function explain(error: unknown, source: string, place: Place): ConfigError {
   const text = source.split('\n')[line] ?? '';
   let hint = '';
   if (/^ *\t/.test(text)) hint = ' Indent with spaces, not tabs.';
+  else if (text.startsWith('```')) hint = ' Remove the lines of backticks.';
   else if (error.reason === 'deficient indentation') hint = ' Is a bracket or a quote above it left open?';
   else if (line > 0 && /^[^\s#:-][^:]*$/.test(source.trimStart().split('\n', 1)[0])) {
     hint = ' If the first line is a title, begin it with #.';
@@ -37,8 +38,11 @@ export function readSyntax(text: string, place: Place): Syntax {
   let firstFault: ConfigError | undefined;
   for (let spent = 0; ; spent += source.length) {
     try {
-      return { source, events: parseEvents(source, { maxDepth: limits.nesting }) };
+      const events = parseEvents(source, { maxDepth: limits.nesting });
+      if (events.length <= limits.written) return { source, events };
+      throw new ConfigError(place, `a file may hold at most ${limits.written} keys and values.`);
     } catch (error) {
+      if (error instanceof ConfigError) throw error;
       firstFault ??= explain(error, source, place);
       const shallow = error instanceof YAMLException && error.reason === 'deficient indentation' && error.mark;
       if (!shallow || shallow.position >= source.length || spent > reparseBudget) throw firstFault;
