@@ -5,18 +5,17 @@ import { isMainProcess, world } from '../src/core/distributed/world.ts';
 
 const REPEATS = 9;
 
-/** The median wall time and this rank's median CPU time, after a warm-up, in milliseconds. */
+/** The least wall time and the least CPU time of this rank, in milliseconds. Waiting for a busy peer adds to both. */
 function time(work: () => void): { wall_ms: number; cpu_ms: number } {
-  const runs = Array.from({ length: REPEATS + 2 }, () => {
+  const runs = Array.from({ length: REPEATS }, () => {
     world().sum(new Float32Array(1));
     const [started, used] = [performance.now(), process.cpuUsage()];
     work();
     const { user, system } = process.cpuUsage(used);
     return [performance.now() - started, (user + system) / 1000];
-  }).slice(2);
-  const median = (column: number): number =>
-    Math.round(runs.map((run) => run[column]).sort((a, b) => a - b)[REPEATS >> 1]);
-  return { wall_ms: median(0), cpu_ms: median(1) };
+  });
+  const least = (column: number): number => Math.round(Math.min(...runs.map((run) => run[column])));
+  return { wall_ms: least(0), cpu_ms: least(1) };
 }
 
 await withWorld(async () => {

@@ -25,5 +25,5 @@ export function html(parts: TemplateStringsArray, ...values: Content[]): Html {
 export function formatNumber(value: number): string {
   if (Number.isInteger(value)) return String(value);
   const rounded = Number(value.toPrecision(4));
-  return Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded);
+  return Math.abs(rounded) < 1e-4 ? rounded.toExponential() : String(rounded);
 }

@@ -17,15 +17,18 @@ const GROUPS = [
 const KNOWN = new Map(
   Object.entries({
     eer: 'EER, %',
+    cosine_eer: 'EER of plain cosine scores, %',
     min_dcf: 'minDCF',
     si_snr: 'SI-SNR, dB',
     'si-snr': 'minus SI-SNR, dB',
     si_snri: 'SI-SNRi, dB',
+    sdr: 'SDR, dB',
     sdri: 'SDRi, dB',
     stoi: 'STOI',
     noisy_stoi: 'STOI of the input',
     pesq: 'PESQ',
     noisy_pesq: 'PESQ of the input',
+    noisy_si_snr: 'SI-SNR of the input, dB',
     wer: 'WER, %',
     cer: 'CER, %',
     lr: 'learning rate',
@@ -34,7 +37,7 @@ const KNOWN = new Map(
 
 const MAX_WARNINGS = 50;
 
-const titleOf = (key: string): string => KNOWN.get(key) ?? key.replaceAll('_', ' ');
+const titleOf = (key: string): string => KNOWN.get(key.toLowerCase()) ?? key.replaceAll('_', ' ');
 const show = (value: unknown): string => (typeof value === 'number' ? formatNumber(value) : String(value ?? '–'));
 
 function keysOf({ epochs }: RunData, group: keyof LoggedStats): string[] {
@@ -93,8 +96,8 @@ function curves(run: RunData): Html[] {
 function trialCharts({ counts, det, positive, negative, threshold }: TrialSummary): Html[] {
   const inPercent = (points: Point[]): Point[] => points.map(([score, share]) => [score, 100 * share]);
   const series: Series[] = [
-    { name: `${counts[0]} same`, colour: 0, points: inPercent(positive), area: true },
-    { name: `${counts[1]} different`, colour: 1, points: inPercent(negative), area: true },
+    { name: 'same', colour: 0, points: inPercent(positive), area: true },
+    { name: 'different', colour: 1, points: inPercent(negative), area: true },
   ];
   const points = series.flatMap((each) => each.points);
   const y = linearAxis('share of the class, %', [0, ...points.map(([, share]) => share)]);
@@ -109,7 +112,7 @@ function trialCharts({ counts, det, positive, negative, threshold }: TrialSummar
     chart({
       title: 'Scores',
       x: linearAxis(
-        'score',
+        `score (${counts[0]} same, ${counts[1]} different)`,
         points.map(([score]) => score),
       ),
       y,
