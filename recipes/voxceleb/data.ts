@@ -7,6 +7,7 @@ import {
   InputError,
   type ItemContext,
   log,
+  type RunOptions,
   readAudio,
 } from 'sbts';
 
@@ -20,6 +21,7 @@ export interface DataHparams {
   /** Cuts each training segment anywhere in its recording, afresh every epoch. */
   random_chunk: boolean;
   out_n_neurons?: number;
+  dataloader_options: { batch_size: number; shuffle: boolean };
 }
 
 export interface Datasets {
@@ -39,6 +41,17 @@ async function segmentAt(file: string, position: number, seconds: number, sample
   }
   const { samples } = await readAudio(file, { sampleRate });
   return { samples: samples.subarray(offset(samples.length, sampleRate)), sampleRate };
+}
+
+/** The published batches, five times larger after augmentation, need 16 GB and more. A trial run on a CPU must not. */
+export function loaderOptions(
+  { dataloader_options }: DataHparams,
+  { debug, device }: RunOptions,
+): DataHparams['dataloader_options'] {
+  const { batch_size } = dataloader_options;
+  if (!debug || device?.startsWith('cuda') || batch_size <= 2) return dataloader_options;
+  log.info(`--debug uses batches of 2, not ${batch_size}. With --device cuda it keeps the full size.`);
+  return { ...dataloader_options, batch_size: 2 };
 }
 
 export function loadDatasets(hparams: DataHparams): Datasets {

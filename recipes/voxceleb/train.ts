@@ -23,7 +23,7 @@ import {
   Stage,
   type Tensor,
 } from 'sbts';
-import { type DataHparams, loadDatasets } from './data.ts';
+import { type DataHparams, loadDatasets, loaderOptions } from './data.ts';
 import { type DemoCorpus, generateCorpus } from './demo.ts';
 import { prepareVoxceleb } from './prepare.ts';
 import { type VerificationHparams, verify } from './verify.ts';
@@ -36,7 +36,6 @@ interface Hparams extends DataHparams, VerificationHparams {
   demo_corpus?: DemoCorpus;
   prepare_noise_data?: () => Promise<void>;
   prepare_rir_data?: () => Promise<void>;
-  dataloader_options: { batch_size: number; shuffle: boolean };
   wav_augment?: Augmenter | null;
   modules: { compute_features: Layer; mean_var_norm: InputNormalization; embedding_model: Layer; classifier: Layer };
   compute_cost: Cost | { forward: Cost };
@@ -119,7 +118,8 @@ export default defineRecipe<Hparams>({
   },
 
   setup(hparams, run_opts) {
-    const { modules, opt_class, checkpointer, dataloader_options } = hparams;
+    const { modules, opt_class, checkpointer } = hparams;
+    const dataloader_options = loaderOptions(hparams, run_opts);
     const { train, valid, speakers } = loadDatasets(hparams);
     const brain = new SpeakerBrain({ modules, opt_class, hparams, run_opts, checkpointer });
     brain.speakers = speakers;

@@ -7,13 +7,13 @@ output_folder: !ref results/ecapa-demo/<seed>
 data_folder: !ref <demo_corpus[folder]>
 demo_corpus:
   folder: !ref <output_folder>/corpus
-  train_speakers: 60
+  train_speakers: 40
   test_speakers: 10
   recordings: 8
   seconds: 2
 
 split_ratio: [90, 10]
-number_of_epochs: 10
+number_of_epochs: 12
 batch_size: 16
 score_norm: null
 
