@@ -14,6 +14,7 @@ import type { EpochCounter } from './epoch-counter.ts';
 import { lockFolder } from './lock.ts';
 import { announceBatch, type BatchSource, batchCount, type Data, noBatches, runPass } from './passes.ts';
 import { checkedLoss, type LossSum, meanOf, Position } from './position.ts';
+import { Pretrainer } from './pretrainer.ts';
 import { startTrainingProfile } from './profile.ts';
 import { refreshReport } from './run-log.ts';
 import type { Stage } from './stage.ts';
@@ -96,6 +97,8 @@ export class Loop<Batch> {
       position.adoptRanks();
       copyFromMain(modules, { weights: true });
       await brain.onFitStart();
+      const { pretrainer } = brain.hparams as { pretrainer?: unknown };
+      if (position.at.step === 0 && pretrainer instanceof Pretrainer && !pretrainer.loaded) await pretrainer.load();
       this.stop.listen();
       while (!this.finished) await this.runEpoch(plan, updater);
     } finally {

@@ -29,6 +29,8 @@ export class Pretrainer {
     default_source: z.string().nullish(),
   });
   readonly options: Options<typeof Pretrainer>;
+  /** Whether `load` has run. */
+  loaded = false;
 
   constructor(options: OptionsIn<typeof Pretrainer>) {
     this.options = parseOptions(Pretrainer, options);
@@ -44,7 +46,7 @@ export class Pretrainer {
     }
   }
 
-  /** Loads the weights. Call it before `fit`, whose own checkpoint then takes precedence. */
+  /** Loads the weights. Brain does so, before a run's first step, for the hyperparameter `pretrainer`. */
   async load(source = this.options.default_source): Promise<void> {
     const { loadables, paths, custom_hooks, conditions } = this.options;
     const [{ locateWeights }, { loadWeights }] = await Promise.all([
@@ -64,5 +66,6 @@ export class Pretrainer {
       else loadWeights(object, name, file);
       log.info(`Loaded \`${name}\` from ${file}.`);
     }
+    this.loaded = true;
   }
 }

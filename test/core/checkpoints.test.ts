@@ -296,7 +296,7 @@ test('trained with 4 classes and resumed with 6: the tensor, both shapes and the
   assert.deepEqual(checkpointDigests(folder), before);
 
   const { encoder, classifier } = makeToy(folderWith(), { classes: 6 }).brain.modules;
-  const default_source = JSON.parse(/paths: \{encoder: (".*")\}/.exec(message)[1]);
+  const default_source = JSON.parse(/default_source: (".*")/.exec(message)[1]);
   await new Pretrainer({
     loadables: { encoder, classifier },
     default_source,

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { lockFolder } from '../../src/core/lock.ts';
@@ -63,6 +63,22 @@ test('past nonfinite_patience the command exits with 1, and the log holds the id
     .split('\n')
     .map((line) => JSON.parse(line));
   assert.equal(new Set(records.flatMap(({ ids }) => ids ?? [])).size, 8);
+});
+
+test('the warm start that a resume with other shapes proposes works as printed', async () => {
+  const scratch = folderWith();
+  await runTraining({ command: recipeCommand() }, join(scratch, 'old'));
+  const { status, stderr } = await runTraining({ command: recipeCommand('--outputs=2') }, join(scratch, 'old'));
+  assert.equal(status, 2, stderr);
+  const yaml = join(scratch, 'warm.yaml');
+  writeFileSync(
+    yaml,
+    readFileSync(join(import.meta.dirname, 'toy-recipe/toy.yaml')) + stderr.split('add to the YAML:')[1],
+  );
+  const command = (folder) => recipeCommand('--outputs=2')(folder).map((word) => (word === 'toy.yaml' ? yaml : word));
+  const warm = await runTraining({ command }, join(scratch, 'new'));
+  assert.equal(warm.status, 0, warm.stderr);
+  assert.match(warm.stderr, /Loaded `encoder` from .*old.*CKPT/);
 });
 
 test('a run whose output pipes are closed trains to its end', async () => {

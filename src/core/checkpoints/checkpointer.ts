@@ -166,13 +166,12 @@ export class Checkpointer {
       'To resume, go back to the settings that it was trained with.',
     ];
     if (fitting.length > 0) {
-      const entries = (value: (name: string) => string): string =>
-        fitting.map((name) => `${name}: ${value(name)}`).join(', ');
       lines.push(
         `To warm-start from ${fitting.join(' and ')} alone, choose a new output_folder and add to the YAML:`,
-        '  pretrainer: !new:sbts.Pretrainer',
-        `    loadables: {${entries((name) => `!ref <checkpointer[recoverables][${name}]>`)}}`,
-        `    paths: {${entries(() => JSON.stringify(this.folder))}}`,
+        'pretrainer: !new:sbts.Pretrainer',
+        `  default_source: ${JSON.stringify(this.folder)}`,
+        '  loadables:',
+        ...fitting.map((name) => `    ${name}: !ref <checkpointer[recoverables][${name}]>`),
       );
     } else lines.push('To start afresh, choose a new output_folder.');
     return new InputError(lines.join('\n'));
