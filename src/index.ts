@@ -1,16 +1,11 @@
-// The public API. Each file under api/ lists the names of one topic.
-export * from './api/asr.ts';
-export * from './api/config.ts';
-export * from './api/data.ts';
-export * from './api/diarization.ts';
-export * from './api/enhancement.ts';
-export * from './api/export.ts';
-export * from './api/layers.ts';
-export * from './api/more-layers.ts';
-export * from './api/scoring.ts';
-export * from './api/separation.ts';
-export * from './api/speaker.ts';
-export * from './api/synthesis.ts';
-export * from './api/tacotron.ts';
-export * from './api/tensors.ts';
-export * from './api/training.ts';
+// The public API. Each file under api/ lists the public names of one folder.
+export * from './api/augment.ts';
+export * from './api/core.ts';
+export * from './api/dataio.ts';
+export * from './api/engine.ts';
+export * from './api/inference.ts';
+export * from './api/lobes.ts';
+export * from './api/metrics.ts';
+export * from './api/nnet.ts';
+export * from './api/processing.ts';
+export * from './api/support.ts';

@@ -8,7 +8,6 @@ import type {
   LJSpeechOptions,
   LoaderOptions,
   OptimizerFactory,
-  Pretrainer,
   ScheduledLoss,
   Tensor,
 } from 'sbts';
@@ -38,7 +37,6 @@ export interface Hparams extends LJSpeechOptions {
   train_logger: FileTrainLogger;
   checkpointer: Checkpointer;
   keep_checkpoint_interval: number | null;
-  pretrainer?: Pretrainer;
   progress_sample_path: string;
   progress_samples_interval: number;
 }

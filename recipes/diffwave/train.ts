@@ -23,10 +23,6 @@ class DiffWaveBrain extends Brain<Hparams, Batch, Predictions> {
     return this.hparams.compute_cost.at(stage === Stage.TRAIN ? this.optimizerStep : Infinity)(pred, noise);
   }
 
-  override async onFitStart(): Promise<void> {
-    if (this.step === 0) await this.hparams.pretrainer?.load();
-  }
-
   override async onStageEnd(stage: Stage, loss: number, epoch: number): Promise<void> {
     if (stage === Stage.TRAIN) return;
     const { train_logger, lr_annealing, progress_samples_interval, keep_checkpoint_interval } = this.hparams;

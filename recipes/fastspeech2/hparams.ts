@@ -10,7 +10,6 @@ import type {
   LoaderOptions,
   NoamScheduler,
   OptimizerFactory,
-  Pretrainer,
   ProgressSampleLogger,
   SPNPredictor,
   SymbolTable,
@@ -41,7 +40,6 @@ export interface Hparams extends LJSpeechOptions {
   epoch_counter: EpochCounter;
   train_logger: FileTrainLogger;
   checkpointer: Checkpointer;
-  pretrainer?: Pretrainer;
   progress_samples: boolean;
   progress_samples_interval: number;
   progress_sample_logger: ProgressSampleLogger;

@@ -40,10 +40,6 @@ class FastSpeech2Brain extends Brain<Hparams, FastSpeech2Batch, FastSpeech2Outpu
     return terms.total_loss;
   }
 
-  override async onFitStart(): Promise<void> {
-    if (this.step === 0) await this.hparams.pretrainer?.load();
-  }
-
   override onOptimizerStep(): void {
     this.hparams.noam_annealing.step(this.optimizer);
   }

@@ -79,8 +79,7 @@ export type Hparams = z.output<typeof settings> &
     checkpointer: Checkpointer;
     keep_checkpoint_interval: number | null;
     train_logger: FileTrainLogger;
-    /** `pretrained_separator` is SpeechBrain's key for it. */
-    pretrainer?: Pretrainer;
+    /** What SpeechBrain's file calls its `pretrainer`. */
     pretrained_separator?: Pretrainer;
     progress_samples: boolean;
     progress_sample_logger: ProgressSampleLogger;

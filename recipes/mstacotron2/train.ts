@@ -139,7 +139,7 @@ export default defineRecipe<Hparams>({
     const { batch_sample_size } = hparams.progress_sample_logger.options;
     return {
       async train() {
-        await (hparams.pretrainer ?? hparams.pretrained_separator)?.load();
+        await hparams.pretrained_separator?.load();
         brain.samples = valid && sampleLoader(valid, valid_dataloader_opts, batch_sample_size);
         await brain.fit(hparams.epoch_counter, train, valid, {
           train_loader_kwargs: train_dataloader_opts,

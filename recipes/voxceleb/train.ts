@@ -18,7 +18,6 @@ import {
   type MetricStats,
   type OptimizerFactory,
   type PaddedData,
-  type Pretrainer,
   SpeakerEncoder,
   Stage,
   type Tensor,
@@ -45,7 +44,6 @@ interface Hparams extends DataHparams, VerificationHparams {
   epoch_counter: EpochCounter;
   checkpointer: Checkpointer;
   train_logger: FileTrainLogger;
-  pretrainer?: Pretrainer;
 }
 
 type Batch = { id: string[]; sig: PaddedData; spk_id_encoded: PaddedData };
@@ -72,8 +70,7 @@ class SpeakerBrain extends Brain<Hparams, Batch, Tensor> {
     return typeof compute_cost === 'function' ? compute_cost(scores, labels) : compute_cost.forward(scores, labels);
   }
 
-  override async onFitStart(): Promise<void> {
-    if (this.step === 0) await this.hparams.pretrainer?.load();
+  override onFitStart(): void {
     // A resumed classifier's outputs stand for the speakers that it began with.
     const file = join(this.hparams.save_folder, 'label_encoder.txt');
     if (this.step === 0 || !existsSync(file)) this.speakers.save(file);

@@ -1,15 +1,15 @@
 import { Option } from 'commander';
 import type { TranscriptFormat } from '../dataio/transcripts.ts';
 import { defineCommand, parseCount } from './shared/command.ts';
+import { acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
 
-interface Options {
+interface Options extends ModelFlags {
   format?: TranscriptFormat;
   name?: string;
   gratisBlank?: boolean;
   window?: number;
   scoringLength?: number;
   bare?: boolean;
-  trustCode?: boolean;
 }
 
 export default defineCommand({
@@ -19,7 +19,7 @@ export default defineCommand({
     'sbts align results/asr/1234 talk.wav text --bare > segments',
   ],
   declare: (command) =>
-    command
+    acceptModelFlags(command)
       .argument('<model>', 'a run folder of the asr recipe')
       .argument('<audio>', 'the recording')
       .argument('<text>', 'a file of utterances in spoken order: plain lines, Kaldi text or TSV (id, text)')
@@ -34,12 +34,11 @@ export default defineCommand({
       .option('--gratis-blank', 'skip speech that the text lacks, at no cost')
       .option('--window <frames>', 'frames searched for each token at first (default: 8000)', parseCount)
       .option('--scoring-length <frames>', 'frames averaged for the confidence score (default: 30)', parseCount)
-      .option('--bare', "print only Kaldi's four columns, without the score and the text")
-      .option('--trust-code', "let the model run its folder's own code"),
+      .option('--bare', "print only Kaldi's four columns, without the score and the text"),
   async run(model: string, audio: string, text: string, options: Options) {
     const { Recognizer } = await import('../inference/recognizer.ts');
     const { alignTranscript } = await import('../inference/align.ts');
-    const task = await alignTranscript(await Recognizer.load(model, { trust_code: options.trustCode }), audio, text, {
+    const task = await alignTranscript(await Recognizer.load(model, await startModel(options)), audio, text, {
       format: options.format,
       name: options.name,
       gratis_blank: options.gratisBlank,

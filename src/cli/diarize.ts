@@ -8,16 +8,18 @@ import type { DiarizationOptions } from '../inference/diarization/options.ts';
 import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import { defineCommand, parseCount, parseNumber } from './shared/command.ts';
+import { acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
 
 type Flags = Pick<DiarizationOptions, 'speakers' | 'method' | 'window' | 'step' | 'latency'> &
   Partial<
     Record<'minSpeakers' | 'maxSpeakers' | 'pVal' | 'minSilence' | 'tauActive' | 'rhoUpdate' | 'deltaNew', number>
   > &
   Partial<Record<'out' | 'name' | 'segmentation', string>> &
-  Partial<Record<'stream' | 'json' | 'trustCode', boolean>> & { rate: number };
+  Partial<Record<'stream' | 'json', boolean>> &
+  ModelFlags & { rate: number };
 
 function declare(command: Command): void {
-  command
+  acceptModelFlags(command)
     .argument('<model>', 'a speaker model: a run folder, a SpeechBrain model folder or a Hugging Face name')
     .argument('<audio>', 'an audio file, or - for raw mono 16-bit PCM on standard input (with --stream)')
     .option('--out <file>', 'the RTTM file to write (default: standard output)')
@@ -48,8 +50,7 @@ function declare(command: Command): void {
     .option('--latency <seconds>', 'with --stream, from a sound to its decision (default: 1.5)', parseNumber)
     .option('--min-silence <seconds>', 'a shorter pause does not end a turn (default: 1)', parseNumber)
     .option('--rate <hertz>', 'the sample rate of standard input', parseCount, 16000)
-    .option('--name <id>', "the recording's name in the RTTM (default: the file's)")
-    .option('--trust-code', 'let the model run the code that comes with it');
+    .option('--name <id>', "the recording's name in the RTTM (default: the file's)");
 }
 
 function toOptions({ speakers, method, window, step, latency, ...flags }: Flags): DiarizationOptions {
@@ -100,7 +101,7 @@ export default defineCommand({
     const { protectInputs } = await import('../inference/files.ts');
     const { writeFileAtomic, appendToFile } = await import('../support/files.ts');
     if (out) protectInputs([audio, segmentation ?? audio], [out]);
-    const diarizer = await Diarizer.load(model, { segmentation, trust_code: flags.trustCode });
+    const diarizer = await Diarizer.load(model, { segmentation, ...(await startModel(flags)) });
 
     const turns: Turn[] = [];
     let write = writeFileAtomic;

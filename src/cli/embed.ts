@@ -1,17 +1,15 @@
 import { defineCommand } from './shared/command.ts';
 import { fileResults } from './shared/file-results.ts';
+import { ANY_MODEL, acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
 
 export default defineCommand({
   summary: 'Compute the speaker embedding of each recording',
   examples: ['sbts embed results/ecapa/1986 alice.wav bob.flac --json', 'sbts embed results/ecapa/1986 recordings/'],
   declare: (command) =>
-    command
-      .argument('<model>', 'a run folder, a SpeechBrain model folder or a Hugging Face name')
-      .argument('<audio...>', 'audio files or folders')
-      .option('--trust-code', 'let the model run the code that comes with it'),
-  async run(model: string, audio: string[], options: { trustCode?: boolean }) {
+    acceptModelFlags(command).argument('<model>', ANY_MODEL).argument('<audio...>', 'audio files or folders'),
+  async run(model: string, audio: string[], options: ModelFlags) {
     const { SpeakerEncoder } = await import('../inference/speaker-encoder.ts');
-    const encoder = await SpeakerEncoder.load(model, { trust_code: options.trustCode });
+    const encoder = await SpeakerEncoder.load(model, await startModel(options));
     // Nine digits restore a float32 exactly.
     const plain = (embedding: Float32Array): number[] => Array.from(embedding, (value) => Number(value.toPrecision(9)));
     const results = (await encoder.embedFiles(audio)).map((result) =>

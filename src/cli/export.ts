@@ -1,5 +1,6 @@
 import { Option } from 'commander';
 import { defineCommand } from './shared/command.ts';
+import { ANY_MODEL, acceptTrust } from './shared/model.ts';
 
 export default defineCommand({
   summary: 'Write a model as an ONNX file, or its weights as safetensors for SpeechBrain',
@@ -8,11 +9,10 @@ export default defineCommand({
     'sbts export results/ecapa/1986 --format safetensors --out weights',
   ],
   declare: (command) =>
-    command
-      .argument('<model>', 'a run folder, a SpeechBrain model folder or a Hugging Face name')
+    acceptTrust(command)
+      .argument('<model>', ANY_MODEL)
       .requiredOption('--out <path>', 'the ONNX file, or the folder for safetensors')
-      .addOption(new Option('--format <kind>', 'what to write').choices(['onnx', 'safetensors']).default('onnx'))
-      .option('--trust-code', 'let the model run the code that comes with it'),
+      .addOption(new Option('--format <kind>', 'what to write').choices(['onnx', 'safetensors']).default('onnx')),
   async run(
     model: string,
     { out, format, trustCode: trust_code }: { out: string; format: string; trustCode?: boolean },

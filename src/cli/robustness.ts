@@ -1,6 +1,7 @@
 import { defineCommand, parseCount, parseNumber } from './shared/command.ts';
+import { acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
 
-interface Options {
+interface Options extends ModelFlags {
   trials?: string;
   conditions?: string[];
   noiseFolder?: string;
@@ -8,7 +9,6 @@ interface Options {
   seed?: number;
   chart?: string;
   sampleRate?: number;
-  trustCode?: boolean;
 }
 
 export default defineCommand({
@@ -18,7 +18,7 @@ export default defineCommand({
     'sbts robustness model.onnx /data/case-benchmark --conditions codec,reverb',
   ],
   declare: (command) =>
-    command
+    acceptModelFlags(command)
       .argument('<model>', 'a run folder, a SpeechBrain model, a .onnx file, or file.ts#function')
       .argument('<data folder>', "the trials' audio, or a copy of the CASE benchmark")
       .option('--trials <file>', 'build the conditions from these trials')
@@ -29,8 +29,7 @@ export default defineCommand({
       .option('--rir-folder <folder>', 'impulse responses of rooms (default: generated)')
       .option('--seed <number>', "chooses each recording's noise and room (default: 0)", parseNumber)
       .option('--chart <file.svg>', 'also draw the results')
-      .option('--sample-rate <hertz>', 'what an ONNX model or a function takes (default: 16000)', parseCount)
-      .option('--trust-code', "allow the model's own code to run"),
+      .option('--sample-rate <hertz>', 'what an ONNX model or a function takes (default: 16000)', parseCount),
   async run(model: string, folder: string, options: Options) {
     const { InputError } = await import('../support/errors.ts');
     const { writeFileAtomic } = await import('../support/files.ts');
@@ -41,7 +40,7 @@ export default defineCommand({
     if (chart !== undefined && !/\.svg$/i.test(chart)) {
       throw new InputError(`The chart is an SVG file, so ${chart} should end in .svg.`);
     }
-    const embedder = await loadEmbedder(model, { sample_rate: options.sampleRate, trust_code: options.trustCode });
+    const embedder = await loadEmbedder(model, { sample_rate: options.sampleRate, ...(await startModel(options)) });
     const result = await measureRobustness(embedder, folder, { trials, conditions, seed, noise_folder, rir_folder });
     const output = { json: result, text: robustnessTable(result) };
     try {

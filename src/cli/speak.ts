@@ -1,10 +1,10 @@
 import { defineCommand } from './shared/command.ts';
+import { ANY_MODEL, acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
 
-interface SpeakFlags {
+interface SpeakFlags extends ModelFlags {
   out: string;
   speaker?: string;
   vocoder?: string;
-  trustCode?: boolean;
 }
 
 export default defineCommand({
@@ -14,19 +14,18 @@ export default defineCommand({
     'sbts speak results/fastspeech2/1234 "Hello there." --vocoder results/diffwave/1234 --out hello.wav',
   ],
   declare: (command) =>
-    command
-      .argument('<model>', 'a run folder, a SpeechBrain model folder or a Hugging Face name')
+    acceptModelFlags(command)
+      .argument('<model>', ANY_MODEL)
       .argument('<text>', 'what to say; phonemes go in braces: {HH AH0 L OW1}')
       .requiredOption('--out <file>', 'the WAV file to write')
       .option('--speaker <audio>', 'a recording of the voice to speak in, for a multi-speaker model')
-      .option('--vocoder <model>', 'a DiffWave model with the same mel settings (default: Griffin-Lim)')
-      .option('--trust-code', "run the model folder's own code"),
-  async run(model: string, text: string, { out, speaker, vocoder, trustCode }: SpeakFlags) {
+      .option('--vocoder <model>', 'a DiffWave model with the same mel settings (default: Griffin-Lim)'),
+  async run(model: string, text: string, { out, speaker, vocoder, ...flags }: SpeakFlags) {
     const { writeAudio } = await import('../dataio/index.ts');
     const { protectInputs } = await import('../inference/files.ts');
     const { Synthesizer } = await import('../inference/synthesizer.ts');
     protectInputs(speaker === undefined ? [] : [speaker], [out]);
-    const synthesizer = await Synthesizer.load(model, { vocoder, trust_code: trustCode });
+    const synthesizer = await Synthesizer.load(model, { vocoder, ...(await startModel(flags)) });
     const audio = await synthesizer.speak(text, { speaker });
     writeAudio(out, audio);
     const seconds = audio.samples.length / audio.sampleRate;

@@ -1,5 +1,6 @@
 import { defineCommand, parseCount } from './shared/command.ts';
 import { fileResults } from './shared/file-results.ts';
+import { acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
 
 export default defineCommand({
   summary: 'Turn speech into text',
@@ -8,19 +9,18 @@ export default defineCommand({
     'sbts transcribe results/asr/1234 recordings/ --stream --beam-size 1',
   ],
   declare: (command) =>
-    command
+    acceptModelFlags(command)
       .argument('<model>', 'a run folder of the asr recipe')
       .argument('<audio...>', 'audio files, or folders of them')
       .option('--beam-size <count>', "prefixes to keep; 1 decodes greedily (default: the run's beam_size)", parseCount)
-      .option('--stream', "decode chunk by chunk, as the run's `streaming` key says")
-      .option('--trust-code', "run the model folder's own code"),
+      .option('--stream', "decode chunk by chunk, as the run's `streaming` key says"),
 
-  async run(model: string, audio: string[], options: { beamSize?: number; stream?: boolean; trustCode?: boolean }) {
+  async run(model: string, audio: string[], options: { beamSize?: number; stream?: boolean } & ModelFlags) {
     const { InputError } = await import('../support/errors.ts');
     const { findInputs, mapFiles } = await import('../inference/files.ts');
     const { Recognizer } = await import('../inference/recognizer.ts');
     const inputs = findInputs(audio);
-    const recognizer = await Recognizer.load(model, { trust_code: options.trustCode });
+    const recognizer = await Recognizer.load(model, await startModel(options));
     const chunks = options.stream ? recognizer.parts.streaming : undefined;
     if (options.stream && !chunks) {
       throw new InputError(

@@ -1,4 +1,4 @@
-// The public names of this folder. api/data.ts passes all of them on.
+// The public names of this folder. api/dataio.ts passes all of them on.
 export { readLines, readText } from '../support/text.ts';
 export {
   audioInfo,

@@ -1,4 +1,5 @@
 import { Augmenter } from '../augment/augmenter.ts';
+import { CarrierAugment } from '../augment/carriers/augment.ts';
 import { DropChunk, DropFreq } from '../augment/drop.ts';
 import { AddNoise } from '../augment/noise.ts';
 import { prepareDatasetFromUrl } from '../augment/preparation.ts';
@@ -6,14 +7,13 @@ import { AddReverb } from '../augment/reverb.ts';
 import { SpectrogramDrop, Warping } from '../augment/spectrogram.ts';
 import { Resample, SpeedPerturb } from '../augment/speed.ts';
 import * as dataio from '../dataio/index.ts';
-import type { Component, ComponentTable } from '../support/component.ts';
+import { CharacterTokenizer } from '../dataio/text/characters.ts';
+import { textToSequence } from '../dataio/text/symbols.ts';
+import { type ComponentTable, outside } from '../support/component.ts';
 
 /** SpeechBrain's manifest readers take the replacements as their second argument. */
 const loadData = (file: string, replacements?: Record<string, string>): Record<string, dataio.ManifestRow> =>
   Object.fromEntries(dataio.readManifest(file, { replacements }).map((row) => [row.id, row]));
-
-/** Marks a function that reaches files, programs or the network, so that a model cannot name it without `trust_code`. */
-const outside = (component: Component): Component => Object.assign(component, { needsTrust: true });
 
 export const data: ComponentTable = {
   'speechbrain.augment.augmenter.Augmenter': Augmenter,
@@ -55,4 +55,9 @@ export const data: ComponentTable = {
   'speechbrain.dataio.dataio.write_audio': outside(dataio.writeAudio),
   'speechbrain.dataio.dataio.write_stdout': outside(dataio.writeStdout),
   'speechbrain.dataio.dataio.write_txt_file': outside(dataio.writeTxtFile),
+  // FastSpeech2's YAML files build one and leave it empty; the ids come from their `lexicon`.
+  'speechbrain.dataio.encoder.TextEncoder': dataio.CategoricalEncoder,
+  'speechbrain.utils.text_to_sequence.text_to_sequence': textToSequence,
+  'sbts.CarrierAugment': CarrierAugment,
+  'sbts.CharacterTokenizer': CharacterTokenizer,
 };

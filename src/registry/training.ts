@@ -1,9 +1,9 @@
 import { Checkpointer } from '../core/checkpoints/checkpointer.ts';
 import { EpochCounter } from '../core/epoch-counter.ts';
 import { Pretrainer } from '../core/pretrainer.ts';
+import { ProgressSampleLogger } from '../core/progress-samples.ts';
 import { TensorboardLogger } from '../core/tensorboard.ts';
 import { FileTrainLogger } from '../core/train-logger.ts';
-import { MetricStats } from '../metrics/stats.ts';
 import { Adam, AdamW, SGD } from '../nnet/optimizers.ts';
 import {
   CyclicLRScheduler,
@@ -16,12 +16,6 @@ import {
 import type { ComponentTable } from '../support/component.ts';
 
 export const training: ComponentTable = {
-  'torch.optim.SGD': SGD,
-  'torch.optim.Adam': Adam,
-  'torch.optim.AdamW': AdamW,
-  'sbts.SGD': SGD,
-  'sbts.Adam': Adam,
-  'sbts.AdamW': AdamW,
   'speechbrain.nnet.schedulers.CyclicLRScheduler': CyclicLRScheduler,
   'speechbrain.nnet.schedulers.LinearScheduler': LinearScheduler,
   'speechbrain.nnet.schedulers.NewBobScheduler': NewBobScheduler,
@@ -30,8 +24,14 @@ export const training: ComponentTable = {
   'speechbrain.nnet.schedulers.StepScheduler': StepScheduler,
   'speechbrain.utils.checkpoints.Checkpointer': Checkpointer,
   'speechbrain.utils.epoch_loop.EpochCounter': EpochCounter,
-  'speechbrain.utils.metric_stats.MetricStats': MetricStats,
   'speechbrain.utils.parameter_transfer.Pretrainer': Pretrainer,
   'speechbrain.utils.train_logger.FileTrainLogger': FileTrainLogger,
+  'speechbrain.utils.train_logger.ProgressSampleLogger': ProgressSampleLogger,
   'speechbrain.utils.train_logger.TensorboardLogger': TensorboardLogger,
+  'torch.optim.Adam': Adam,
+  'torch.optim.AdamW': AdamW,
+  'torch.optim.SGD': SGD,
+  'sbts.Adam': Adam,
+  'sbts.AdamW': AdamW,
+  'sbts.SGD': SGD,
 };

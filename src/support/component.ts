@@ -3,3 +3,6 @@ export type Component = (new (options: never) => unknown) | ((...args: never[]) 
 
 /** Components by their YAML name. */
 export type ComponentTable = Record<string, Component>;
+
+/** Marks a function that reaches files, programs or the network, so that a model cannot name it without `trust_code`. */
+export const outside = (component: Component): Component => Object.assign(component, { needsTrust: true });

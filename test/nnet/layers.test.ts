@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import * as layers from '../../src/api/layers.ts';
 import { backward, scope, seedEverything, tf, withGrad } from '../../src/engine/index.ts';
+import * as layers from '../../src/index.ts';
 import { sample } from '../helpers/gradcheck.ts';
 import { assertClose, casesIn, checkParity } from '../helpers/parity.ts';
 

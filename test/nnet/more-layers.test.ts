@@ -1,8 +1,13 @@
 import assert from 'node:assert/strict';
 import { describe, it } from 'node:test';
-import * as layers from '../../src/api/more-layers.ts';
 import { seedEverything, tf } from '../../src/engine/index.ts';
-import { moreLayers } from '../../src/registry/more-layers.ts';
+import * as layers from '../../src/index.ts';
+import * as leaf from '../../src/lobes/leaf.ts';
+import * as norms from '../../src/nnet/group-normalization.ts';
+import * as pcen from '../../src/nnet/pcen.ts';
+import * as pooling from '../../src/nnet/pooling.ts';
+import * as quaternion from '../../src/nnet/quaternion/conv.ts';
+import { registry } from '../../src/registry.ts';
 import { sample } from '../helpers/gradcheck.ts';
 import { assertClose, casesIn, checkParity, loadCase } from '../helpers/parity.ts';
 
@@ -11,14 +16,16 @@ const cases = casesIn('more-layers');
 
 describe('parity with SpeechBrain', () => {
   for (const name of cases.filter((name) => !name.startsWith('start'))) {
-    const [, Layer] = Object.entries(moreLayers).find(([key]) => key.endsWith(`.${name.split(' ')[0]}`));
+    const [, Layer] = Object.entries(registry).find(([key]) => key.endsWith(`.${name.split(' ')[0]}`));
     it(name, () => checkParity(`more-layers/${name}`, (options) => new Layer(options).train(!name.endsWith('eval'))));
   }
 
   it('covers every exported layer', () => {
     assert.deepEqual(
       [...new Set(cases.map((name) => name.split(' ')[0]))].filter((name) => name !== 'start').sort(),
-      Object.keys(layers).sort(),
+      Object.keys({ ...leaf, ...norms, ...pcen, ...pooling, ...quaternion })
+        .filter((name) => name in layers)
+        .sort(),
     );
   });
 

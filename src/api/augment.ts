@@ -1,8 +1,8 @@
 export { type Augmentation, Augmenter } from '../augment/augmenter.ts';
+export { CarrierAugment } from '../augment/carriers/augment.ts';
 export { DropChunk, DropFreq } from '../augment/drop.ts';
 export { AddNoise } from '../augment/noise.ts';
 export { prepareDatasetFromUrl } from '../augment/preparation.ts';
 export { AddReverb } from '../augment/reverb.ts';
 export { SpectrogramDrop, Warping } from '../augment/spectrogram.ts';
 export { Resample, SpeedPerturb } from '../augment/speed.ts';
-export * from '../dataio/index.ts';

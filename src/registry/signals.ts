@@ -1,25 +1,30 @@
-import { CarrierAugment } from '../augment/carriers/augment.ts';
-import { EnhancementGenerator, LearnableSigmoid, MetricDiscriminator } from '../lobes/models/metricgan.ts';
-import { Conv2d } from '../nnet/conv2d.ts';
+import { ContextWindow, DCT, Deltas } from '../nnet/features/cepstral.ts';
+import { Filterbank } from '../nnet/features/filterbank.ts';
+import { InputNormalization } from '../nnet/features/input-normalization.ts';
 import { ISTFT } from '../nnet/features/istft.ts';
-import { siSnrLoss } from '../nnet/losses/si-snr.ts';
-import { GRU, LSTM, TorchGRU, TorchLSTM } from '../nnet/recurrent.ts';
+import { melSpectrogram } from '../nnet/features/mel-spectrogram.ts';
+import { STFT, spectralMagnitude } from '../nnet/features/stft.ts';
 import { computeAmplitude, dBToAmplitude, meanStdNorm, normalize, rescale } from '../processing/amplitude.ts';
 import { convolve1d, reverberate } from '../processing/convolve.ts';
 import { gaborImpulseResponse, notchFilter } from '../processing/filters.ts';
 import { overlapAndAdd, resynthesize } from '../processing/resynthesis.ts';
+import { blackmanWindow, hammingWindow, hannWindow } from '../processing/windows.ts';
 import type { ComponentTable } from '../support/component.ts';
 
-export const enhancement: ComponentTable = {
-  'sbts.CarrierAugment': CarrierAugment,
-  'speechbrain.lobes.models.MetricGAN.EnhancementGenerator': EnhancementGenerator,
-  'speechbrain.lobes.models.MetricGAN.Learnable_sigmoid': LearnableSigmoid,
-  'speechbrain.lobes.models.MetricGAN.MetricDiscriminator': MetricDiscriminator,
-  'speechbrain.nnet.CNN.Conv2d': Conv2d,
-  'speechbrain.nnet.RNN.GRU': GRU,
-  'speechbrain.nnet.RNN.LSTM': LSTM,
-  'speechbrain.nnet.loss.si_snr_loss.si_snr_loss': siSnrLoss,
+export const signals: ComponentTable = {
+  'speechbrain.lobes.models.HifiGAN.mel_spectogram': melSpectrogram,
+  'speechbrain.lobes.models.HifiGAN.mel_spectrogram': melSpectrogram,
+  // SpeechBrain has spelled it both ways.
+  'speechbrain.lobes.models.Tacotron2.mel_spectogram': melSpectrogram,
+  'speechbrain.lobes.models.Tacotron2.mel_spectrogram': melSpectrogram,
+  'speechbrain.processing.features.ContextWindow': ContextWindow,
+  'speechbrain.processing.features.DCT': DCT,
+  'speechbrain.processing.features.Deltas': Deltas,
+  'speechbrain.processing.features.Filterbank': Filterbank,
   'speechbrain.processing.features.ISTFT': ISTFT,
+  'speechbrain.processing.features.InputNormalization': InputNormalization,
+  'speechbrain.processing.features.STFT': STFT,
+  'speechbrain.processing.features.spectral_magnitude': spectralMagnitude,
   'speechbrain.processing.signal_processing.compute_amplitude': computeAmplitude,
   'speechbrain.processing.signal_processing.convolve1d': convolve1d,
   'speechbrain.processing.signal_processing.dB_to_amplitude': dBToAmplitude,
@@ -32,6 +37,8 @@ export const enhancement: ComponentTable = {
   'speechbrain.processing.signal_processing.rescale': rescale,
   'speechbrain.processing.signal_processing.resynthesize': resynthesize,
   'speechbrain.processing.signal_processing.reverberate': reverberate,
-  'torch.nn.GRU': TorchGRU,
-  'torch.nn.LSTM': TorchLSTM,
+  'torch.blackman_window': blackmanWindow,
+  'torch.hamming_window': hammingWindow,
+  'torch.hann_window': hannWindow,
+  'sbts.melSpectrogram': melSpectrogram,
 };

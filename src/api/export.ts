@@ -1,1 +1,0 @@
-export { type ExportedModel, exportModel } from '../inference/export.ts';

@@ -1,0 +1,44 @@
+export { Fbank, MFCC } from '../lobes/features.ts';
+export { GaborConv1d, Leaf } from '../lobes/leaf.ts';
+export { ConvTasNetMaskNet } from '../lobes/models/conv-tasnet.ts';
+export { CtcTransformer } from '../lobes/models/ctc-transformer.ts';
+export { DiffusionEmbedding, SpectrogramUpsampler } from '../lobes/models/diffwave/conditioning.ts';
+export { DiffWaveDiffusion, diffwaveMelSpectrogram } from '../lobes/models/diffwave/diffusion.ts';
+export { DiffWave, DiffWaveResidualBlock } from '../lobes/models/diffwave/model.ts';
+export { DualPathModel, SBTransformerBlock } from '../lobes/models/dual-path.ts';
+export { EcapaClassifier, EcapaTdnn } from '../lobes/models/ecapa-tdnn.ts';
+export { AlignmentNetwork, maximumPath } from '../lobes/models/fastspeech2/aligner.ts';
+export {
+  type FastSpeech2Batch,
+  FastSpeech2Collate,
+  type FastSpeech2Item,
+  TextMelCollateWithAlignment,
+} from '../lobes/models/fastspeech2/collate.ts';
+export { averageOverDurations, upsample } from '../lobes/models/fastspeech2/durations.ts';
+export { dynamicRangeCompression, melSpectrogramWithEnergy } from '../lobes/models/fastspeech2/features.ts';
+export { DurationPredictor, EncoderPreNet, PostNet } from '../lobes/models/fastspeech2/layers.ts';
+export { FastSpeech2Loss, FastSpeech2LossWithAlignment } from '../lobes/models/fastspeech2/loss.ts';
+export { FastSpeech2, type FastSpeech2Output, FastSpeech2WithAlignment } from '../lobes/models/fastspeech2/model.ts';
+export { SPNPredictor } from '../lobes/models/fastspeech2/spn-predictor.ts';
+export { EnhancementGenerator, LearnableSigmoid, MetricDiscriminator } from '../lobes/models/metricgan.ts';
+export { type TextMelBatch, TextMelCollate, type TextMelItem } from '../lobes/models/mstacotron2/collate.ts';
+export { MSTacotron2Loss, type TacotronLossStats } from '../lobes/models/mstacotron2/loss.ts';
+export {
+  MSTacotron2,
+  type TacotronExample,
+  type TacotronOutput,
+  type TacotronSpeech,
+  type TacotronText,
+} from '../lobes/models/mstacotron2/model.ts';
+export { StftDecoder, StftEncoder } from '../lobes/models/stft-filterbank.ts';
+export {
+  type SeparatorModules,
+  separateSources,
+  shortestMixture,
+  TasNetDecoder,
+  TasNetEncoder,
+} from '../lobes/models/tasnet.ts';
+export type { FrameContext, FrameEncoder } from '../lobes/models/tdnn.ts';
+export { type LeftContext, TransformerEncoder, TransformerEncoderLayer } from '../lobes/models/transformer.ts';
+export { Xvector, XvectorClassifier } from '../lobes/models/xvector.ts';
+export { enhanceByMask, logMagnitudes, type SpectralMasking } from '../lobes/spectral-mask.ts';

@@ -1,0 +1,79 @@
+export {
+  ELU,
+  GELU,
+  Identity,
+  LeakyReLU,
+  LogSoftmax,
+  PReLU,
+  ReLU,
+  Sigmoid,
+  Softmax,
+  Softplus,
+  Swish,
+  Tanh,
+} from '../nnet/activations.ts';
+export { lookaheadBias, type MixingMasks, MultiheadAttention, PositionalwiseFeedForward } from '../nnet/attention.ts';
+export { ModuleDict, ModuleList, Sequential } from '../nnet/containers.ts';
+export { Conv1d, TorchConv1d, TorchConv2d, TorchConvTranspose1d } from '../nnet/conv.ts';
+export { Conv2d } from '../nnet/conv2d.ts';
+export { CTCBeamSearcher, type CtcHypothesis, ctcGreedyDecode, filterCtcOutput } from '../nnet/ctc-decoding.ts';
+export { DenoisingDiffusion, GaussianNoise } from '../nnet/diffusion.ts';
+export { Dropout } from '../nnet/dropout.ts';
+export { DynChunkTrainConfig, DynChunkTrainConfigRandomSampler } from '../nnet/dynamic-chunks.ts';
+export { Embedding, TorchEmbedding } from '../nnet/embedding.ts';
+export { ContextWindow, DCT, Deltas } from '../nnet/features/cepstral.ts';
+export { Filterbank } from '../nnet/features/filterbank.ts';
+export { griffinLim } from '../nnet/features/griffin-lim.ts';
+export { InputNormalization } from '../nnet/features/input-normalization.ts';
+export { ISTFT } from '../nnet/features/istft.ts';
+export { type MelOptions, melSpectrogram } from '../nnet/features/mel-spectrogram.ts';
+export { STFT, spectralMagnitude } from '../nnet/features/stft.ts';
+export { BatchNorm2d, GroupNorm, InstanceNorm1d, InstanceNorm2d } from '../nnet/group-normalization.ts';
+export { HyperMixing, HyperNetwork, ParallelMLPs } from '../nnet/hypermixing.ts';
+export { CumulativeLayerNorm, GlobalLayerNorm } from '../nnet/layer-norms.ts';
+export { Linear, TorchLinear } from '../nnet/linear.ts';
+export { BinaryAlignmentLoss, ForwardSumLoss } from '../nnet/losses/alignment.ts';
+export { ctcLoss } from '../nnet/losses/ctc.ts';
+export { GuidedAttentionLoss } from '../nnet/losses/guided-attention.ts';
+export { AdditiveAngularMargin, AngularMargin, LogSoftmaxWrapper } from '../nnet/losses/margin.ts';
+export {
+  bceLoss,
+  classificationError,
+  type LossOptions,
+  l1Loss,
+  maskedLoss,
+  mseLoss,
+  nllLoss,
+  type Reduction,
+} from '../nnet/losses/masked.ts';
+export { ScheduledLoss } from '../nnet/losses/scheduled.ts';
+export {
+  calSiSnr,
+  calSnr,
+  getSiSnrWithPitwrapper,
+  getSnrWithPitwrapper,
+  type PairLoss,
+  PitWrapper,
+} from '../nnet/losses/separation.ts';
+export { siSnrLoss } from '../nnet/losses/si-snr.ts';
+export { SSIMLoss } from '../nnet/losses/ssim.ts';
+export { type Initializer, init, type Layer, Module } from '../nnet/module.ts';
+export { BatchNorm1d, LayerNorm, TorchBatchNorm1d, TorchLayerNorm } from '../nnet/normalization.ts';
+export { Adam, AdamW, Optimizer, type OptimizerFactory, parametersOf, SGD } from '../nnet/optimizers.ts';
+export { ExponentialMovingAverage, PCEN } from '../nnet/pcen.ts';
+export { AdaptivePool, AttentionPooling, GaussianLowpassPooling, Pooling1d, Pooling2d } from '../nnet/pooling.ts';
+export { PositionalEncoding } from '../nnet/positional-encoding.ts';
+export { QConv1d, QConv2d } from '../nnet/quaternion/conv.ts';
+export { GRU, LSTM, type RecurrentInput, type RecurrentOutput, TorchGRU, TorchLSTM } from '../nnet/recurrent.ts';
+export {
+  CyclicLRScheduler,
+  LinearScheduler,
+  NewBobScheduler,
+  NoamScheduler,
+  ReduceLROnPlateau,
+  StepScheduler,
+  updateLearningRate,
+} from '../nnet/schedulers.ts';
+export { SpectralNorm } from '../nnet/spectral-norm.ts';
+export { StatisticsPooling } from '../nnet/statistics-pooling.ts';
+export { StepwiseMonotonicMultiheadAttention } from '../nnet/stepwise-attention.ts';

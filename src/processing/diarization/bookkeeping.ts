@@ -1,0 +1,36 @@
+// SpeechBrain's helpers for diarizing a corpus one recording at a time.
+import { readManifest } from '../../dataio/manifest/read.ts';
+import { writeManifest } from '../../dataio/manifest/write.ts';
+import { readRttm } from '../../dataio/rttm.ts';
+import { InputError } from '../../support/errors.ts';
+import { writeFileAtomic } from '../../support/files.ts';
+
+/** Whether a segment that starts at `start2` reaches back into, or touches, an earlier one that ends at `end1`. */
+export function isOverlapped(end1: number, start2: number): boolean {
+  return start2 <= end1;
+}
+
+/** How many speakers the `SPKR-INFO` lines of a reference RTTM file declare for a recording. */
+export function getOracleNumSpkrs(rec_id: string, spkr_info: readonly string[]): number {
+  const fields = spkr_info.map((line) => line.trim().split(/\s+/));
+  return fields.filter(([kind, recording]) => kind === 'SPKR-INFO' && recording === rec_id).length;
+}
+
+/** Copies the rows of one recording, whose ids are `<rec_id>` or `<rec_id>_...`, to a manifest of their own. */
+export function prepareSubsetCsv(full_diary_csv: string, rec_id: string, out_csv_file: string): void {
+  const rows = readManifest(full_diary_csv).filter(({ id }) => id === rec_id || id.startsWith(`${rec_id}_`));
+  if (rows.length === 0)
+    throw new InputError(`${full_diary_csv} has no id that starts with ${rec_id}_. Check the name.`);
+  writeManifest(out_csv_file, rows);
+}
+
+/** Writes a line for each recording of `ref_rttm`, by name, and one for all. `DER` has their figures in that order. */
+export function writeDersFile(ref_rttm: string, DER: readonly number[], out_der_file: string): void {
+  const names = [...[...readRttm(ref_rttm).keys()].sort(), 'OVERALL'];
+  if (DER.length !== names.length) {
+    throw new InputError(
+      `${ref_rttm} has ${names.length - 1} recording(s), but there are ${DER.length} figures. Give one each, then the overall one.`,
+    );
+  }
+  writeFileAtomic(out_der_file, names.map((name, index) => `${name} ${DER[index].toFixed(2)}\n`).join(''));
+}
