@@ -17,7 +17,7 @@ export interface Safetensors {
 }
 
 /** The format's own limit. A checkpoint keeps plain state, such as a replay history, in its header. */
-export const MAX_HEADER_BYTES = 100_000_000;
+const MAX_HEADER_BYTES = 100_000_000;
 
 /** The value of an IEEE 754 half-precision number. */
 export function halfToFloat(bits: number): number {

@@ -11,6 +11,7 @@ import { resynthesize } from '../processing/resynthesis.ts';
 import { InputError } from '../support/errors.ts';
 import { type FileResult, findInputs, mapFileBatches, planOutputs, protectInputs } from './files.ts';
 import { type LoadedModel, type LoadOptions, loadModel } from './loader.ts';
+import { padTogether } from './pad-together.ts';
 import { type Recording, slidingWindows } from './sliding-windows.ts';
 
 /** A long recording is enhanced a stretch at a time, with context on both sides, and the stretches are cross-faded. */
@@ -157,17 +158,7 @@ export class Enhancer {
     const enhance = (): Float32Array[] => {
       const waveforms = clips.map((samples) => tf.tensor(samples, [1, samples.length]));
       const features = waveforms.map((waveform) => logMagnitudes(stft, waveform));
-      const frames = features.map(({ shape }) => shape[1] as number);
-      const longest = Math.max(...frames);
-      const batch = tf.concat(
-        features.map((each, i) =>
-          each.pad([
-            [0, 0],
-            [0, longest - frames[i]],
-            [0, 0],
-          ]),
-        ),
-      );
+      const { batch, frames, longest } = padTogether(features);
       const masks = generator.forward(batch, tf.tensor1d(frames.map((count) => count / longest)));
       return waveforms.map((waveform, i) => {
         const mask = masks.slice([i, 0], [1, frames[i]]);

@@ -7,6 +7,7 @@ import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import { batchByLength, type FileResult, findInputs, mapFileBatches } from './files.ts';
 import { type LoadOptions, loadModel } from './loader.ts';
+import { padTogether } from './pad-together.ts';
 
 /** Five frames at the usual hop: the least that the published models' convolutions can reflect. */
 const SHORTEST_SECONDS = 0.04;
@@ -233,18 +234,7 @@ export class SpeakerEncoder {
     return this.infer(() => {
       const waveforms = clips.map((samples) => tf.tensor(samples, [1, samples.length]));
       if (!isFrameEncoder(model)) return waveforms.flatMap((waveform) => rowsOf(this.forward(waveform)));
-      const features = waveforms.map((waveform) => this.features(waveform));
-      const frames = features.map((each) => each.shape[1] as number);
-      const longest = Math.max(...frames);
-      const batch = tf.concat(
-        features.map((each, i) =>
-          each.pad([
-            [0, 0],
-            [0, longest - frames[i]],
-            [0, 0],
-          ]),
-        ),
-      );
+      const { batch, frames, longest } = padTogether(waveforms.map((waveform) => this.features(waveform)));
       const weights = tf.tensor(frames.map((count) => new Float32Array(longest).fill(1, 0, count)));
       return rowsOf(model.pool(model.encode(batch, { weights, frames }), weights));
     });

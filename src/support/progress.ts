@@ -35,7 +35,7 @@ export function clearProgressLine(): void {
 }
 
 /** Seconds as `m:ss` or `h:mm:ss`. */
-export function formatDuration(seconds: number): string {
+function formatDuration(seconds: number): string {
   const whole = Math.round(seconds);
   const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
   const pad = (value: number): string => String(value).padStart(2, '0');

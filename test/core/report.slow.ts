@@ -6,6 +6,7 @@ import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
 import { captureLog } from '../helpers/log.ts';
+import { needsPython, python } from '../helpers/python.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 import { hostile, writeExampleRun } from './report-fixture.ts';
 
@@ -51,14 +52,7 @@ test('in a browser the report plays, draws, fetches nothing, and shows markup as
   assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 390);
 });
 
-const python = process.env.SBTS_TEST_PYTHON ?? 'python3';
-const tensorboardNeeded = {
-  skip:
-    spawnSync(python, ['-c', 'import tensorboard']).status !== 0 &&
-    `${python} has no tensorboard: pip install it, or set SBTS_TEST_PYTHON`,
-};
-
-test("TensorBoard's own reader reads the event files", tensorboardNeeded, (t) => {
+test("TensorBoard's own reader reads the event files", needsPython('tensorboard'), (t) => {
   captureLog(t);
   const folder = folderWith();
   writeExampleRun(folder);

@@ -28,7 +28,7 @@ function bandSplitter(seen = []) {
     forward(frames) {
       seen.push(frames.shape[1]);
       const masks = random.shuffle([band(true, 1e4), band(false, random.pick([-30, 0.01]))]);
-      return tf.tensor(masks).reshape([2, 1, 1, 128]);
+      return tf.tensor(masks).reshape([2, 1, 1, 128]).tile([1, 1, frames.shape[1], 1]);
     },
   });
 }

@@ -72,7 +72,7 @@ export async function mainFirst<T>(work: () => T | Promise<T>): Promise<T> {
 }
 
 /** How many ranks the launcher started, from the variables of Open MPI, of MPICH's Hydra and PMI-2, and of `srun`. */
-export function launchedRanks(env: NodeJS.ProcessEnv = process.env): number {
+function launchedRanks(env: NodeJS.ProcessEnv = process.env): number {
   return Number(env.OMPI_COMM_WORLD_SIZE ?? env.PMI_SIZE ?? env.SLURM_STEP_NUM_TASKS ?? 1);
 }
 

@@ -33,7 +33,7 @@ export interface Binding {
 }
 
 /** The binding in an installed copy of the package, if its install script has run. */
-export function bindingInPackage(folder: string): string | undefined {
+function bindingInPackage(folder: string): string | undefined {
   const lib = join(folder, 'lib');
   return (existsSync(lib) ? readdirSync(lib) : []).map((napi) => join(lib, napi, BINDING_FILE)).find(existsSync);
 }

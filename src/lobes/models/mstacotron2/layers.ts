@@ -3,7 +3,7 @@ import { init, Module } from '../../../nnet/module.ts';
 import { TorchBatchNorm1d } from '../../../nnet/normalization.ts';
 
 /** Xavier's gain for the activation that follows a layer. */
-export const GAINS = { linear: 1, relu: Math.SQRT2, tanh: 5 / 3 } as const;
+const GAINS = { linear: 1, relu: Math.SQRT2, tanh: 5 / 3 } as const;
 
 export type Activation = keyof typeof GAINS;
 
