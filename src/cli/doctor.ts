@@ -54,7 +54,7 @@ export default defineCommand({
   examples: ['sbts doctor', 'sbts doctor --device=cuda:0'],
   declare: (command) =>
     command
-      .option('--device <name>', 'run each kernel, and two steps of each recipe, there and on the CPU (a few minutes)')
+      .option('--device <name>', 'run each kernel, and a step of each recipe, there and on the CPU (a few minutes)')
       .option('--kernels-only', 'with --device, leave out the recipes (a few seconds)'),
   async run({ device, kernelsOnly }: { device?: string; kernelsOnly?: boolean }) {
     const environment = await (await import('../diagnostics/environment.ts')).describeEnvironment();

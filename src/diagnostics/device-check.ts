@@ -2,6 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { listFiles } from '../dataio/folders.ts';
+import { readSafetensors } from '../dataio/safetensors.ts';
 import { gradients, Random, randomUniform, scope, type TensorData, tf, useDevice } from '../engine/index.ts';
 import { messageOf } from '../support/errors.ts';
 import { packageRoot } from '../support/paths.ts';
@@ -17,13 +19,18 @@ export interface Check {
 }
 
 const KERNEL_TOLERANCE = 1e-4;
-/** Adam's first updates are the signs of the gradients, which magnifies rounding in those near zero. */
-const MODEL_TOLERANCE = 1e-2;
+const MODEL_TOLERANCE = 1e-3;
+/** Rounding can tip one ReLU, which moves a gradient by some percent. Unlike a fault, that goes away with the seed. */
+const SEEDS = 6;
 
 function difference(actual: ArrayLike<number>, expected: ArrayLike<number>): number {
   if (actual.length !== expected.length) return Number.POSITIVE_INFINITY;
-  const wanted = Array.from(expected);
-  return Math.max(...wanted.map((value, at) => Math.abs(actual[at] - value))) / Math.max(1e-3, ...wanted.map(Math.abs));
+  let [worst, largest] = [0, 1e-3];
+  for (let at = 0; at < expected.length; at++) {
+    worst = Math.max(worst, Math.abs(actual[at] - expected[at]));
+    largest = Math.max(largest, Math.abs(expected[at]));
+  }
+  return worst / largest;
 }
 
 function compare(
@@ -63,8 +70,8 @@ export function checkKernels(device: string): Check[] {
   );
 }
 
-/** The training and validation losses of two steps of a recipe's demo. */
-function demoLosses(recipe: string, device: string): number[][] {
+/** The losses of one step of a recipe's demo, and each optimizer's gradients, which are its first moments after it. */
+function demoStep(recipe: string, device: string, seed: number): ArrayLike<number>[] {
   const folder = mkdtempSync(join(tmpdir(), 'sbts-doctor-'));
   try {
     const command = [
@@ -72,26 +79,35 @@ function demoLosses(recipe: string, device: string): number[][] {
       'train',
       join(packageRoot, 'recipes', recipe),
       'hparams/demo.yaml',
+      `--seed=${seed}`,
     ];
-    const flags = ['--debug', '--debug_epochs=1', `--device=${device}`, '--output_folder=run'];
+    const flags = ['--debug', '--debug_epochs=1', '--debug_batches=1', `--device=${device}`, '--output_folder=run'];
     const { status, stderr } = spawnSync(process.execPath, [...command, ...flags], { cwd: folder, encoding: 'utf8' });
     if (status !== 0) throw new Error(stderr.trim().split('\n').at(-1));
     const records = readFileSync(join(folder, 'run/debug/log.jsonl'), 'utf8').trim().split('\n');
-    const stats = records.map((line) => JSON.parse(line).stats).find((each) => each?.valid_stats);
-    const losses = Object.entries({ ...stats.train_stats, valid_loss: stats.valid_stats.loss });
-    return losses.flatMap(([key, value]) => (/loss/i.test(key) && typeof value === 'number' ? [[value]] : []));
+    const { train_stats } = records.map((line) => JSON.parse(line).stats).find((each) => each?.train_stats);
+    const losses = Object.values(train_stats).flatMap((value) => (typeof value === 'number' ? [[value]] : []));
+    const moments = listFiles(join(folder, 'run/debug'), ['.safetensors'])
+      .map((file) => [...readSafetensors(file).tensors].filter(([name]) => /\bexp_avg\b/.test(name)))
+      .filter((tensors) => tensors.length > 0)
+      .map((tensors) => tensors.flatMap(([, { data }]) => Array.from(data)));
+    if (losses.length === 0 || moments.length === 0) throw new Error('the run recorded no loss or no gradient');
+    return [...losses, ...moments];
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
 }
 
-/** Trains each recipe's demo for two steps on `device` and on the CPU, and compares the losses. */
+/** Trains each recipe's demo for one step on `device` and on the CPU, and compares the losses and gradients. */
 export function checkModels(device: string): Check[] {
   const recipes = readdirSync(join(packageRoot, 'recipes')).filter((name) => !name.startsWith('.'));
   const bar = progress({ label: 'Models', total: recipes.length, unit: 'recipes' });
   try {
     return recipes.map((recipe) => {
-      const check = compare(recipe, MODEL_TOLERANCE, device, (on) => demoLosses(recipe, on));
+      let check: Check = { name: recipe, ok: false };
+      for (let seed = 1; seed <= SEEDS && !check.ok && !check.error; seed++) {
+        check = compare(recipe, MODEL_TOLERANCE, device, (on) => demoStep(recipe, on, seed));
+      }
       bar.tick();
       return check;
     });

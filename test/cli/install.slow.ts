@@ -101,10 +101,8 @@ for (const [name, sourceOf] of Object.entries(sources)) {
     });
 
     test('it trains the VoxCeleb demo', () => {
-      const { test } = JSON.parse(
-        sbts('train', 'recipes/voxceleb', 'hparams/demo.yaml', '--number_of_epochs=1', '--json'),
-      );
-      assert.ok(test.eer >= 0 && test.eer < 50, JSON.stringify(test));
+      const { test } = JSON.parse(sbts('train', 'recipes/voxceleb', 'hparams/demo.yaml', '--json'));
+      assert.ok(test.eer >= 0 && test.eer < 25, JSON.stringify(test));
     });
 
     test('a new recipe trains as it is, and evaluates', () => {

@@ -19,7 +19,7 @@ export async function startHub(models) {
     if (action === 'revision') return reply({ id: name, sha: sha1(JSON.stringify(Object.keys(files).map(entry))) });
     if (action === 'tree') return reply(Object.keys(files).map(entry));
     const bytes = files[decodeURIComponent(path)];
-    const headers = { etag: `"${sha1(bytes)}"`, 'accept-ranges': 'bytes' };
+    const headers = { 'accept-ranges': 'bytes' }; // No ETag, as on some mirrors.
     const [, first, last] = /bytes=(\d+)-(\d+)/.exec(request.headers.range ?? '') ?? [];
     if (first === undefined) return response.writeHead(200, { ...headers, 'content-length': bytes.length }).end(bytes);
     response

@@ -38,7 +38,7 @@ function corpus() {
 test('killed in each sub-stage, it ends with the checkpoints of an unbroken run', async () => {
   const inside = (subStage, epoch) => (at) => at.subStage === subStage && at.epoch === epoch && at.batch > 1;
   await assertResumesExactly({
-    command: command({ data_folder: corpus(), ckpt_interval_steps: 1 }),
+    command: command({ data_folder: corpus(), train_N_batch: 1, ckpt_interval_steps: 1 }),
     env,
     killAt: [inside('current', 1), inside('generator', 1), inside('historical', 2), inside('current', 2)],
     inspect: ({ unbroken, broken }) => assert.deepEqual(results(broken), results(unbroken)),

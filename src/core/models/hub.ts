@@ -78,7 +78,9 @@ async function download(client: Client, name: string, cache: string, hubUrl: str
     if (type !== 'file' || !wanted || existsSync(join(folder, path))) continue;
     await store(file, cache, folder, () => {
       log.info(`Downloading ${name}/${path} (${(size / 1e6).toFixed(1)} MB)`);
-      return client.downloadFile({ ...request, revision, path });
+      // The listing has told what the client would ask for, and some mirrors send no ETag when asked.
+      const url = `${hubUrl}/${name}/resolve/${revision}/${path.split('/').map(encodeURIComponent).join('/')}`;
+      return client.downloadFile({ ...request, revision, path, downloadInfo: { size, etag: file.oid ?? '', url } });
     });
   }
   // Written last, so that offline mode never finds half a model.
