@@ -17,16 +17,21 @@ segments_per_clip: 4
 batch_size: 8
 grad_accumulation_factor: 1
 num_workers: 0
-number_of_epochs: 15
+number_of_epochs: 30
 lr: 3e-3
 betas: [0.9, 0.99]
 max_grad_norm: 1.0
-progress_samples_interval: 5
+progress_samples_interval: 10
 
 lr_annealing: !new:sbts.LinearScheduler
   initial_value: !ref <lr>
   final_value: 1e-4
   epoch_count: !ref <number_of_epochs>
+
+# With these the network heeds the spectrogram from its first steps.
+upsampler_init: linear
+mel_mean: -5
+mel_std: 2
 
 residual_layers: 12
 residual_channels: 24

@@ -67,6 +67,9 @@ residual_layers: 30
 residual_channels: 64
 dilation_cycle_length: 10
 upsample_factors: [16, 16] # their product is spec_hop_length
+upsampler_init: random # or linear, which starts as an interpolation
+mel_mean: 0 # the network sees (spectrogram - mel_mean) / mel_std
+mel_std: 1
 
 diffwave: !new:sbts.DiffWave
   input_channels: !ref <spec_n_mels>
@@ -76,6 +79,9 @@ diffwave: !new:sbts.DiffWave
   total_steps: !ref <train_timesteps>
   unconditional: !ref <unconditional>
   upsample_factors: !ref <upsample_factors>
+  upsampler_init: !ref <upsampler_init>
+  mel_mean: !ref <mel_mean>
+  mel_std: !ref <mel_std>
 
 diffusion: !new:sbts.DiffWaveDiffusion
   model: !ref <diffwave>

@@ -53,12 +53,15 @@ class Stretch extends Module {
   private readonly bias: Tensor;
   private readonly factor: number;
 
-  constructor(factor: number) {
+  constructor(factor: number, start: 'random' | 'linear') {
     super();
     this.factor = factor;
     const bound = (3 * 2 * factor) ** -0.5;
-    this.weight = this.param('weight', [1, 1, 3, 2 * factor], init.uniform(bound));
-    this.bias = this.param('bias', [1], init.uniform(bound));
+    // A triangle in the middle band interpolates between frames.
+    const triangle = (): Float32Array =>
+      Float32Array.from({ length: 6 * factor }, (_, at) => Math.max(0, 1 - Math.abs(at + 0.5 - 3 * factor) / factor));
+    this.weight = this.param('weight', [1, 1, 3, 2 * factor], start === 'linear' ? triangle : init.uniform(bound));
+    this.bias = this.param('bias', [1], start === 'linear' ? init.zeros : init.uniform(bound));
   }
 
   /** In polyphase form: each of a frame's `factor` outputs is its own mix of the same 3 by 3 neighbours. */
@@ -88,23 +91,31 @@ class Stretch extends Module {
   }
 }
 
-/** The factors by which the upsampler's layers stretch time. Their product is the spectrogram's hop length. */
-export const upsampleFactors = z.array(z.int().positive().multipleOf(2)).min(1).default([16, 16]);
-
 /** Stretches a spectrogram to one frame a sample. */
 export class SpectrogramUpsampler extends Module {
-  static readonly schema = z.strictObject({ upsample_factors: upsampleFactors });
+  static readonly schema = z.strictObject({
+    // SpeechBrain has none of these. Their defaults give its model.
+    /** The factors by which the layers stretch time. Their product is the spectrogram's hop length. */
+    upsample_factors: z.array(z.int().positive().multipleOf(2)).min(1).default([16, 16]),
+    /** `linear` starts as an interpolation, so that a short run need not learn one. */
+    upsampler_init: z.enum(['random', 'linear']).default('random'),
+    /** The spectrogram is centred and scaled by these first. Raw log mels, far below 0, saturate the gates. */
+    mel_mean: z.number().default(0),
+    mel_std: z.number().positive().default(1),
+  });
   readonly options: Options<typeof SpectrogramUpsampler>;
   private readonly layers: Stretch[];
 
   constructor(options: OptionsIn<typeof SpectrogramUpsampler> = {}) {
     super();
     this.options = parseOptions(SpectrogramUpsampler, options);
-    this.layers = this.options.upsample_factors.map((factor, i) => this.child(`conv${i + 1}`, new Stretch(factor)));
+    const { upsample_factors, upsampler_init } = this.options;
+    this.layers = upsample_factors.map((factor, i) => this.child(`conv${i + 1}`, new Stretch(factor, upsampler_init)));
   }
 
   /** [batch, frames, n_mels] -> [batch, frames * 256, n_mels], with the default factors. */
   forward(spectrogram: Tensor): Tensor {
-    return this.layers.reduce((x, layer) => layer.forward(x).leakyRelu(0.4), spectrogram);
+    const standard = spectrogram.sub(this.options.mel_mean).div(this.options.mel_std);
+    return this.layers.reduce((x, layer) => layer.forward(x).leakyRelu(0.4), standard);
   }
 }

@@ -8,7 +8,7 @@ import { Module } from '../../../nnet/module.ts';
 import { size } from '../../../nnet/sizes.ts';
 import { InputError } from '../../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
-import { DiffusionEmbedding, SpectrogramUpsampler, STEP_CHANNELS, upsampleFactors } from './conditioning.ts';
+import { DiffusionEmbedding, SpectrogramUpsampler, STEP_CHANNELS } from './conditioning.ts';
 
 function pointwise(in_channels: number, out_channels: number, conv_init: 'kaiming' | 'zero' = 'kaiming'): Conv1d {
   return new Conv1d({ in_channels, out_channels, kernel_size: 1, conv_init });
@@ -81,7 +81,7 @@ export class DiffWave extends Module {
     dilation_cycle_length: size,
     total_steps: size,
     unconditional: z.boolean().default(false),
-    upsample_factors: upsampleFactors,
+    ...SpectrogramUpsampler.schema.shape,
   });
   readonly options: Options<typeof DiffWave>;
   private readonly input: Conv1d;
@@ -94,7 +94,8 @@ export class DiffWave extends Module {
   constructor(options: OptionsIn<typeof DiffWave>) {
     super();
     this.options = parseOptions(DiffWave, options);
-    const { input_channels: n_mels, residual_channels, unconditional: uncond, upsample_factors } = this.options;
+    const { input_channels: n_mels, residual_channels, unconditional: uncond } = this.options;
+    const { upsample_factors, upsampler_init, mel_mean, mel_std } = this.options;
     const block = (_: unknown, i: number): DiffWaveResidualBlock =>
       new DiffWaveResidualBlock({
         n_mels,
@@ -107,7 +108,11 @@ export class DiffWave extends Module {
       'diffusion_embedding',
       new DiffusionEmbedding({ max_steps: this.options.total_steps }),
     );
-    if (!uncond) this.upsampler = this.child('spectrogram_upsampler', new SpectrogramUpsampler({ upsample_factors }));
+    if (!uncond)
+      this.upsampler = this.child(
+        'spectrogram_upsampler',
+        new SpectrogramUpsampler({ upsample_factors, upsampler_init, mel_mean, mel_std }),
+      );
     this.blocks = this.children('residual_layers', Array.from({ length: this.options.residual_layers }, block));
     this.skipProjection = this.child('skip_projection', pointwise(residual_channels, residual_channels));
     this.output = this.child('output_projection', pointwise(residual_channels, 1, 'zero'));
