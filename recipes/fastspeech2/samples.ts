@@ -28,7 +28,7 @@ export function saveSamples(
     const alignment = taught.alignment_soft?.slice([item, 0, 0], [1, frames, tokens]).squeeze([0]);
     progress_sample_logger.save(name, batch.id[item], {
       text: batch.label[item],
-      audio: { Target: { samples: sound(target), sampleRate }, Spoken: { samples: sound(spoken), sampleRate } },
+      audio: { Rebuilt: { samples: sound(target), sampleRate }, Spoken: { samples: sound(spoken), sampleRate } },
       spectrograms: { Target: target.squeeze([0]), Predicted: spoken.squeeze([0]) },
       alignments: alignment && { Alignment: alignment },
     });
