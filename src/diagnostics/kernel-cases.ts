@@ -281,7 +281,7 @@ export const OWN_CASES: KernelCase[] = [
   use('random tensors', (x) => [ops.randomNormal, ops.randomUniform].map((draw) => x.mul(draw(X, Random.from(1)))), X),
   use(
     'attention',
-    (q, k, v, bias) => Object.values(ops.attention(q, k, v, { heads: 2, bias })),
+    (q, k, v, bias) => ops.attention(q, k, v, { heads: 2, bias }),
     [2, 3, 4],
     [2, 5, 4],
     [2, 5, 6],

@@ -135,6 +135,12 @@ export class Graph {
     return this.op('ReduceMean', [x, axes], { keepdims: Number(keepDims) });
   }
 
+  /** The sum of a matrix's rows, as a product with ones: ReduceSum takes three times as long over a first axis. */
+  sumOfRows(x: Operand): Value {
+    const ones = this.op('Expand', [1, this.concat([[1], this.shape(x, 0, 1)], 0)]);
+    return this.reshape(this.op('Gemm', [ones, x]), [-1]);
+  }
+
   /** A product over the last two axes of equal-rank operands, either of them transposed, times `alpha`. */
   matMul(a: Operand, b: Operand, { transA = false, transB = false, alpha = 1 } = {}): Value {
     if (!transA && !transB && alpha === 1) return this.op('MatMul', [a, b]);

@@ -90,7 +90,7 @@ export class MultiheadAttention extends Module {
       [k, v] = [k, v].map((x, i) => tf.concat([x, extra[i].tile([batch, 1, 1])], 1));
       bias = bias?.pad(bias.shape.map((_, axis, all) => [0, axis === all.length - 1 ? 1 : 0]));
     }
-    const { output } = attention(q, k, v, { heads: nhead, bias, dropout: this.training ? this.options.dropout : 0 });
+    const output = attention(q, k, v, { heads: nhead, bias, dropout: this.training ? this.options.dropout : 0 });
     return linear(output, this.outWeight, this.outBias);
   }
 }

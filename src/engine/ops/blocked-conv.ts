@@ -17,14 +17,15 @@ const reorder = kernel('block size', (g, [x]) => g.op('nchwc.ReorderInput', [x])
 
 let blockSize: number | undefined;
 
-/** The channels in a block, or 0 where this CPU has no such kernels. */
-function channelsInBlock(): number {
+/** The channels in a block, or 0 where the device has no such kernels or the graphs are being exported. */
+export function channelsInBlock(): number {
+  if (currentDevice().name !== 'cpu' || tracing.record) return 0;
   try {
     blockSize ??= scope(() => reorder([tf.fill([1, 4, 1, 1], 0)]).shape[1]);
   } catch {
     blockSize = 0;
   }
-  return blockSize;
+  return blockSize < 8 ? 0 : blockSize;
 }
 
 const padded = (g: Graph, x: Value, axis: number, amount: number): Value =>
@@ -51,7 +52,7 @@ const general = kernel<Geometry>('conv2d', (g, [x, weight, bias], geometry) =>
 
 /** Convolves [batch, in, height, width] by the fastest kernel that the device has. */
 export function convolve(x: Tensor, weight: Tensor, bias: Tensor | undefined, geometry: Geometry): Tensor {
-  const block = currentDevice().name === 'cpu' && !tracing.record ? channelsInBlock() : 0;
-  if (block < 8) return general([x, weight, bias], geometry);
+  const block = channelsInBlock();
+  if (block === 0) return general([x, weight, bias], geometry);
   return blocked([x, weight, bias], { ...geometry, block, filter: weight.shape });
 }

@@ -3,6 +3,7 @@ import { alias } from '../backend.ts';
 import { lastDim, type Tensor } from '../core.ts';
 import { kernel, tracing } from '../kernel.ts';
 import { joined } from '../kernels/shape.ts';
+import { blocked } from './blocked-linear.ts';
 
 /** Up to this many rows, a weight's gradient waits for the other uses of that weight, as in a decoder's loop. */
 const FEW_ROWS = 64;
@@ -14,15 +15,16 @@ const forwardOfFew = kernel('linear', (g, [x, weight, bias]) => {
   return bias ? g.add(y, bias) : y;
 });
 const inputGradient = kernel('linear input gradient', (g, [dy, weight]) => g.op('Gemm', [dy, weight]));
-const outerProduct = kernel('linear weight gradient', (g, [dy, x]) => g.op('Gemm', [dy, x], { transA: 1 }));
-const columnSums = kernel('linear bias gradient', (g, [dy]) => g.sum(dy, [0]));
+const weightGradient = kernel('linear weight gradient', (g, [dy, x]) => g.op('Gemm', [dy, x], { transA: 1 }));
+const outerProduct = (dy: Tensor, x: Tensor): Tensor => blocked.weightGradient(dy, x) ?? weightGradient([dy, x]);
+const columnSums = kernel('linear bias gradient', (g, [dy]) => g.sumOfRows(dy));
 
 const allRows = (shares: Tensor[][], part: number): Tensor =>
   joined(
     shares.map((parts) => parts[part]),
     0,
   );
-const sumOfOuterProducts: Deferred['combine'] = (shares) => outerProduct([allRows(shares, 0), allRows(shares, 1)]);
+const sumOfOuterProducts: Deferred['combine'] = (shares) => outerProduct(allRows(shares, 0), allRows(shares, 1));
 const sumOfRows: Deferred['combine'] = (shares) => columnSums([allRows(shares, 0)]);
 
 /** `x` as a matrix whose columns are its last axis. */
@@ -33,14 +35,16 @@ export function asRows(x: Tensor): Tensor {
 /** The parts of `linear` on matrices, for operations that are built on it. */
 export const dense = {
   forward: (x: Tensor, weight: Tensor, bias?: Tensor): Tensor =>
+    blocked.forward(x, weight, bias) ??
     (x.shape[0] > 1 && x.shape[0] <= 32 && weight.size >= 2 ** 16 && !tracing.record ? forwardOfFew : forward)([
       x,
       weight,
       bias,
     ]),
-  inputGradient: (dy: Tensor, weight: Tensor): Tensor => inputGradient([dy, weight]),
+  inputGradient: (dy: Tensor, weight: Tensor): Tensor =>
+    blocked.inputGradient(dy, weight) ?? inputGradient([dy, weight]),
   weightGradient: (dy: Tensor, x: Tensor, shape: number[]): Gradient =>
-    dy.shape[0] <= FEW_ROWS ? { parts: [dy, x], combine: sumOfOuterProducts } : alias(outerProduct([dy, x]), shape),
+    dy.shape[0] <= FEW_ROWS ? { parts: [dy, x], combine: sumOfOuterProducts } : alias(outerProduct(dy, x), shape),
   biasGradient: (dy: Tensor): Gradient =>
     dy.shape[0] <= FEW_ROWS ? { parts: [dy], combine: sumOfRows } : columnSums([dy]),
 };

@@ -1,6 +1,6 @@
 import { differentiable } from '../autograd.ts';
 import { alias } from '../backend.ts';
-import type { Tensor } from '../core.ts';
+import { type Tensor, tf } from '../core.ts';
 import type { Graph, Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
 import type { Parameter } from '../parameter.ts';
@@ -25,22 +25,22 @@ interface Layout {
   narrow: boolean;
 }
 
-/** How a kernel sees [rows, channels] matrices and per-channel vectors, and the axis of the rows. */
-function viewed(g: Graph, narrow: boolean): { matrix(x: Value): Value; vector(x: Value): Value; rows: number[] } {
+/** How a kernel sees [rows, channels] matrices and per-channel vectors, and how it sums over the rows. */
+function viewed(g: Graph, narrow: boolean): Record<'matrix' | 'vector' | 'total', (x: Value) => Value> {
   return {
     matrix: (x) => (narrow ? g.transpose(x, [1, 0]) : x),
     vector: (x) => (narrow ? g.reshape(x, [-1, 1]) : x),
-    rows: [Number(narrow)],
+    total: (x) => (narrow ? g.sum(x, [1]) : g.sumOfRows(x)),
   };
 }
 
-const batchForward = kernel<Layout>('batchNorm', (g, [input, weight, bias, eps], { relu, narrow }) => {
-  const { matrix, vector, rows } = viewed(g, narrow);
+const batchForward = kernel<Layout>('batchNorm', (g, [input, weight, bias, eps, share], { relu, narrow }) => {
+  const { matrix, vector, total } = viewed(g, narrow);
   const rectified = relu ? g.op('Relu', [input]) : input;
   const x = matrix(rectified);
-  const mean = g.mean(x, rows);
+  const mean = g.mul(total(x), share);
   const centred = g.sub(x, vector(mean));
-  const variance = g.mean(g.mul(centred, centred), rows);
+  const variance = g.mul(total(g.mul(centred, centred)), share);
   const inverse = g.rsqrt(g.add(variance, eps));
   const scaled = g.mul(centred, vector(weight ? g.mul(inverse, weight) : inverse));
   return [matrix(bias ? g.add(scaled, vector(bias)) : scaled), mean, variance, inverse, ...(relu ? [rectified] : [])];
@@ -49,11 +49,11 @@ const batchForward = kernel<Layout>('batchNorm', (g, [input, weight, bias, eps],
 const batchBackward = kernel<Layout>(
   'batchNorm gradient',
   (g, [gradient, x, mean, inverse, weight, share], { relu, narrow }) => {
-    const { matrix, vector, rows } = viewed(g, narrow);
+    const { matrix, vector, total } = viewed(g, narrow);
     const dy = matrix(gradient);
     const centred = g.sub(matrix(x), vector(mean));
-    const dBias = g.sum(dy, rows);
-    const dWeight = g.mul(g.sum(g.mul(dy, centred), rows), inverse);
+    const dBias = total(dy);
+    const dWeight = g.mul(total(g.mul(dy, centred)), inverse);
     const explained = g.add(g.mul(centred, vector(g.mul(g.mul(dWeight, inverse), share))), vector(g.mul(dBias, share)));
     const dx = matrix(g.mul(g.sub(dy, explained), vector(weight ? g.mul(inverse, weight) : inverse)));
     return [relu ? g.mul(dx, g.positive(x)) : dx, dWeight, dBias];
@@ -69,14 +69,14 @@ export function batchNorm(x: Tensor, options: BatchNormOptions): Tensor {
   const { weight, bias, running_mean, running_var, training, momentum = 0.1, eps = 1e-5, relu = false } = options;
   if (!training && running_mean && running_var) {
     const inverse = running_var.add(eps).rsqrt();
-    const y = (relu ? x.relu() : x).sub(running_mean).mul(weight ? inverse.mul(weight) : inverse);
-    return bias ? y.add(bias) : y;
+    const scale = weight ? inverse.mul(weight) : inverse;
+    return (relu ? x.relu() : x).mul(scale).add(tf.sub(bias ?? 0, running_mean.mul(scale)));
   }
   return differentiable([x, weight, bias], (save) => {
     const rows = asRows(x);
     const [count, channels] = rows.shape;
     const layout = { relu, narrow: channels < 8 };
-    const [y, mean, variance, inverse, rectified] = batchForward.all([rows, weight, bias, eps], layout);
+    const [y, mean, variance, inverse, rectified] = batchForward.all([rows, weight, bias, eps, 1 / count], layout);
     if (training) {
       running_mean?.assign(blend([running_mean, 1 - momentum, mean, momentum]));
       running_var?.assign(blend([running_var, 1 - momentum, variance, (momentum * count) / Math.max(count - 1, 1)]));
@@ -106,7 +106,7 @@ const itemBackward = kernel<number[]>('layerNorm gradient', (g, [dy, normal, inv
   const product = g.mul(dy, normal);
   const [dNormal, weighted] = weight ? [g.mul(dy, weight), g.mul(product, weight)] : [dy, product];
   const explained = g.add(g.mul(normal, g.mean(weighted, axes, true)), g.mean(dNormal, axes, true));
-  return [g.mul(g.sub(dNormal, explained), inverse), g.sum(g.rows(product), [0]), g.sum(g.rows(dy), [0])];
+  return [g.mul(g.sub(dNormal, explained), inverse), g.sumOfRows(g.rows(product)), g.sumOfRows(g.rows(dy))];
 });
 
 function normalizeItems(
