@@ -42,14 +42,20 @@ function product(name: string, transposed: boolean): ReturnType<typeof kernel<Si
 
 const [forward, inputGradient] = [product('linear', true), product('linear input gradient', false)];
 
-/** The rows are the channels here, so they are padded to whole blocks. */
-const weightGradient = kernel<Sizes>('linear weight gradient', (g, [dy, x, dySpare, xSpare], sizes) => {
+/** The rows are the channels here. The filter's must be padded to whole blocks, so the narrower matrix is the filter. */
+const weightGradient = kernel<Sizes>('linear weight gradient', (g, [dy, x, toFours, toBlocks], sizes) => {
+  const { inputs, outputs } = sizes;
   const padded = (matrix: Value, spare?: Value): Value =>
     spare ? g.op('Pad', [matrix, spare, undefined, [0]]) : matrix;
-  const image = blockRows(g, g.reshape(padded(dy, dySpare), [1, -1, 1, sizes.outputs]));
-  const filter = blockColumns(g, g.reshape(padded(x, xSpare), [1, 1, -1, sizes.inputs]));
-  const y = g.op('nchwc.Conv', [image, g.reshape(filter, [sizes.inputs, -1, 1, 1])]);
-  return unblock(g, y, { ...sizes, outputs: sizes.inputs });
+  const convolve = (wide: Value, places: number, narrow: Value, filters: number): Value => {
+    // `blockRows` does its own padding, from any multiple of four.
+    const image = blockRows(g, g.reshape(padded(wide, toFours), [1, -1, 1, places]));
+    const filter = blockColumns(g, g.reshape(padded(narrow, toBlocks), [1, 1, -1, filters]));
+    return g.op('nchwc.Conv', [image, g.reshape(filter, [filters, -1, 1, 1])]);
+  };
+  return inputs < outputs
+    ? unblock(g, convolve(dy, outputs, x, inputs), { ...sizes, outputs: inputs })
+    : g.op('nchwc.ReorderOutput', [convolve(x, inputs, dy, outputs)], { channels: outputs });
 });
 
 function sizesFor(rows: number, inputs: number, outputs: number): Sizes | undefined {
@@ -83,7 +89,6 @@ export const blocked = {
     if (!sizes) return undefined;
     const spare = (multiple: number): number[] | undefined =>
       rows % multiple === 0 ? undefined : [0, multiple - (rows % multiple)];
-    // `blockRows` does its own padding, from any multiple of four.
     return alias(weightGradient([dy, x, spare(4), spare(sizes.block)], sizes), [outputs, sizes.inputs]);
   },
 };

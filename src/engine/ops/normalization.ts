@@ -1,6 +1,7 @@
 import { differentiable } from '../autograd.ts';
 import { alias } from '../backend.ts';
 import { type Tensor, tf } from '../core.ts';
+import { currentDevice } from '../devices.ts';
 import type { Graph, Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
 import type { Parameter } from '../parameter.ts';
@@ -102,12 +103,23 @@ const itemForward = kernel<number[]>('layerNorm', (g, [x, weight, bias, eps], ax
   return y === normal ? [y, inverse] : [y, inverse, normal];
 });
 
-const itemBackward = kernel<number[]>('layerNorm gradient', (g, [dy, normal, inverse, weight], axes) => {
+function itemGradients(g: Graph, [dy, normal, inverse, weight]: Value[], axes: number[]): Value[] {
   const product = g.mul(dy, normal);
   const [dNormal, weighted] = weight ? [g.mul(dy, weight), g.mul(product, weight)] : [dy, product];
   const explained = g.add(g.mul(normal, g.mean(weighted, axes, true)), g.mean(dNormal, axes, true));
   return [g.mul(g.sub(dNormal, explained), inverse), g.sumOfRows(g.rows(product)), g.sumOfRows(g.rows(dy))];
-});
+}
+
+const itemBackward = kernel<number[]>('layerNorm gradient', itemGradients);
+
+/** The CPU has one operator for a matrix's rows, which keeps only their statistics for the backward pass. */
+const rowForward = kernel<number>('layerNorm', (g, [x, weight, bias], epsilon) =>
+  g.ops('LayerNormalization', bias ? [x, weight, bias] : [x, weight], 3, { epsilon }),
+);
+
+const rowBackward = kernel('layerNorm gradient', (g, [dy, x, mean, inverse, weight]) =>
+  itemGradients(g, [dy, g.mul(g.sub(x, mean), inverse), inverse, weight], [1]),
+);
 
 function normalizeItems(
   x: Tensor,
@@ -117,14 +129,17 @@ function normalizeItems(
   eps: number,
 ): Tensor {
   const axes = view.length === 2 ? [1] : [1, 2];
+  const byRows = view.length === 2 && weight !== undefined && currentDevice().name === 'cpu';
   const flat = (values: Tensor | undefined): Tensor | undefined => values && alias(values, [values.size]);
   return differentiable([x, weight, bias], (save) => {
-    const [y, inverse, normal = y] = itemForward.all([alias(x, view), flat(weight), flat(bias), eps], axes);
-    const held = [normal, inverse, flat(weight)].map(save);
+    const inputs = [alias(x, view), flat(weight), flat(bias)];
+    const [y, first, second = y] = byRows ? rowForward.all(inputs, eps) : itemForward.all([...inputs, eps], axes);
+    const held = [...(byRows ? [inputs[0], first, second] : [second, first]), inputs[1]].map(save);
     return {
       value: alias(y, x.shape),
       backward: (dy) => {
-        const [dx, dWeight, dBias] = itemBackward.all([alias(dy, view), ...held], axes);
+        const given = [alias(dy, view), ...held];
+        const [dx, dWeight, dBias] = byRows ? rowBackward.all(given) : itemBackward.all(given, axes);
         return [alias(dx, x.shape), weight && alias(dWeight, weight.shape), bias && alias(dBias, bias.shape)];
       },
     };
