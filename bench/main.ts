@@ -40,6 +40,8 @@ const options = program.opts<{
   threads: string;
 }>();
 if (options.peer && options.scale !== '1,1') program.error('--scale applies to sbts alone: leave out --peer.');
+if (options.peer && spawnSync(options.python, ['-c', 'import speechbrain']).status !== 0)
+  program.error(`${options.python} has no SpeechBrain. Install it in a venv, and name that Python with --python.`);
 const mode = options.inference ? 'infer' : 'step';
 
 function measure(command: string, args: string[]): Result | null {

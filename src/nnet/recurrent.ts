@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { dropout, linear, type Parameter, type Tensor, tf } from '../engine/index.ts';
+import { inferLstm } from '../engine/ops/lstm-inference.ts';
 import { gru, lstm, type Recurrence, type RecurrenceOptions } from '../engine/ops/recurrent.ts';
 import { InputError } from '../support/errors.ts';
 import { type OptionsIn, parseOptions } from '../support/options.ts';
@@ -141,7 +142,10 @@ class LstmLayers extends Recurrent {
 
   protected recur(x: Tensor, weights: Weights, states: Tensor[], options: RecurrenceOptions): Recurrence {
     const bias = weights.hiddenBias && weights.inputBias?.add(weights.hiddenBias);
-    return lstm(linear(x, weights.input, bias), weights.hidden, states, options);
+    return (
+      inferLstm(x, [weights.input, weights.hidden, bias], states, options) ??
+      lstm(linear(x, weights.input, bias), weights.hidden, states, options)
+    );
   }
 }
 

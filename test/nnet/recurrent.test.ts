@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Random, tf } from '../../src/engine/index.ts';
+import { noGrad, Random, tf } from '../../src/engine/index.ts';
 import { gru, lstm } from '../../src/engine/ops/recurrent.ts';
 import { Conv2d } from '../../src/nnet/conv2d.ts';
 import { orthogonal } from '../../src/nnet/orthogonal.ts';
@@ -85,3 +85,15 @@ for (const name of casesIn('conv2d-layer')) {
     checkParity(`conv2d-layer/${name}`, (options) => new Conv2d(options));
   });
 }
+
+test('one sequence gets the same alone as in a batch, with padding, first states, and with or without a bias', () => {
+  for (const bias of [true, false]) {
+    const layer = new LSTM({ input_size: 2, hidden_size: 3, num_layers: 2, bidirectional: true, bias });
+    const [x, lengths, hx] = [sample([2, 8, 2]), tf.tensor([0.625, 1]), [sample([4, 2, 3]), sample([4, 2, 3]).neg()]];
+    const first = (state) => state.slice([0, 0], [-1, 1]);
+    const together = layer.forward(x, { lengths, hx });
+    const alone = noGrad(() => layer.forward(x.slice(0, 1), { lengths: lengths.slice(0, 1), hx: hx.map(first) }));
+    assertClose(alone.output, together.output.slice(0, 1));
+    for (const kind of [0, 1]) assertClose(alone.state[kind], first(together.state[kind]));
+  }
+});
