@@ -1,7 +1,7 @@
 // Runs the examples that need no corpus and no trained model, as they are written, in an empty folder.
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { folderWith } from '../helpers/scratch-files.ts';
@@ -46,6 +46,7 @@ test('"YAML and overrides" prints a configuration', () => {
 });
 
 test("the README's demo trains, and its run embeds and verifies", () => {
-  const quick = commandsOf('README.md').filter((words) => words.some((word) => /demo/.test(word)));
+  rmSync(join(cwd, 'mine'), { recursive: true, force: true });
+  const quick = commandsOf('README.md').filter((words) => !words.some((word) => word.startsWith('--data_folder')));
   assert.match(quick.map(sbts).join(''), /test eer: [\s\S]*Same speaker/);
 });
