@@ -51,7 +51,7 @@ if (run) {
   console.log(
     JSON.stringify({
       ...measurement,
-      gflop: mode === 'step' && scaled.batch(10) * scaled.length(10) === 100 ? workload.gflop : undefined,
+      gflop: mode === 'step' && scaled.batch(100) === 100 && scaled.length(100) === 100 ? workload.gflop : undefined,
     }),
   );
 } else console.log('null');
