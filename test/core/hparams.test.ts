@@ -428,6 +428,12 @@ describe('properties', () => {
       propertyRuns(400),
     ));
 
+  test('an include under a key that no reference can name is refused, since its saved copy would not load', () => {
+    for (const key of ['a<<', 'a[0]', 'a.b']) {
+      assert.throws(() => read(`${key}: !include:block.yaml`), /included under .* Rename that key/);
+    }
+  });
+
   test('any flag is refused with a message or applied', () =>
     fc.assert(
       fc.asyncProperty(

@@ -43,6 +43,14 @@ function parsePointer(text: string, scope: string[], place: Place): Pointer {
   const match = /^([^[\].]+)((?:\[[^[\]]*\])*)(?:\.(\w+))?$/.exec(checkedName(text, place).trim());
   if (!match)
     throw new ConfigError(place, `<${text}> is not a reference. Write <key>, <key[inner]> or <key.attribute>.`);
+  // A saved file has its includes inlined, so their references there spell out the keys above them.
+  const odd = scope.find((key, depth) => /[<>[\]]/.test(key) || (depth === 0 && /^$|^\s|\./.test(key)));
+  if (odd !== undefined) {
+    throw new ConfigError(
+      place,
+      `this file is included under \`${odd}\`, which no reference can name. Rename that key.`,
+    );
+  }
   const inner = match[2] === '' ? [] : match[2].slice(1, -1).split('][');
   return { path: [...scope, match[1], ...inner], attribute: match[3] };
 }
