@@ -94,6 +94,11 @@ export function kernel<Attributes = void>(name: string, build: KernelBuilder<Att
 /** While a model is traced for export, `record` sees each kernel, and none takes a shortcut that depends on a length. */
 export const tracing: { record?: (graph: Graph, args: Argument[], outputs: DeviceArray[]) => void } = {};
 
+/** Whether a kernel may take a shortcut that only ONNX Runtime's CPU library has, and that no export may hold. */
+export function cpuShortcuts(): boolean {
+  return currentDevice().name === 'cpu' && !tracing.record;
+}
+
 /**
  * Runs an elementwise kernel without a last axis of length 1 that all its tensors share. ONNX Runtime broadcasts a
  * scalar along such an axis one element at a time, fifty times slower.

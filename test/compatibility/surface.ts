@@ -1,6 +1,6 @@
 // Lists every name that users' programs, YAML files and command lines can rely on, one a line.
 // After adding one, record it: node --import tsx test/compatibility/surface.ts
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as api from 'sbts';
 import { createProgram } from '../../src/cli/shared/program.ts';
@@ -72,7 +72,7 @@ export async function currentSurface() {
   ];
 }
 
-export const recordedSurface = () => (existsSync(file) ? readFileSync(file, 'utf8').trim().split(/\r?\n/) : []);
+export const recordedSurface = () => readFileSync(file, 'utf8').trim().split(/\r?\n/);
 
 // Recording only adds: a released line stays.
 if (process.argv[1] === import.meta.filename) {

@@ -45,7 +45,7 @@ test('"YAML and overrides" prints a configuration', () => {
   assert.match(sbts(commandsOf('docs/yaml.md')[0]), /lr: 0\.01/);
 });
 
-test("the README's demo trains, and its run embeds and verifies", () => {
+test("the README's demo trains, and its run verifies a speaker", () => {
   rmSync(join(cwd, 'mine'), { recursive: true, force: true });
   const quick = commandsOf('README.md').filter((words) => !words.some((word) => word.startsWith('--data_folder')));
   assert.match(quick.map(sbts).join(''), /test eer: [\s\S]*Same speaker/);

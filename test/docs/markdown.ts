@@ -1,13 +1,14 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { shippedRecipes } from '../../src/core/runs/recipe.ts';
 
 export const root = join(import.meta.dirname, '../..');
 
 export const pages = [
   ...['README.md', 'CONTRIBUTING.md'],
   ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`),
-  ...readdirSync(join(root, 'recipes')).map((name) => `recipes/${name}/README.md`),
-].filter((page) => page.endsWith('.md') && existsSync(join(root, page)));
+  ...shippedRecipes().map((name) => `recipes/${name}/README.md`),
+].filter((page) => page.endsWith('.md'));
 
 export const textOf = (page) => readFileSync(join(root, page), 'utf8').replaceAll('\r\n', '\n');
 

@@ -1,9 +1,8 @@
 import { differentiable } from '../autograd.ts';
 import { alias } from '../backend.ts';
 import { type Tensor, tf } from '../core.ts';
-import { currentDevice } from '../devices.ts';
 import type { Graph, Value } from '../graph.ts';
-import { kernel, tracing } from '../kernel.ts';
+import { cpuShortcuts, kernel } from '../kernel.ts';
 import { sumTo } from '../kernels/binary.ts';
 import { dropout } from './noise.ts';
 
@@ -78,7 +77,7 @@ export function attention(query: Tensor, key: Tensor, value: Tensor, options: At
   const table = [batch, heads, queries, keys];
   const mask = options.dropout ? dropout(tf.ones(table), options.dropout) : undefined;
   const large = batch > 1 && heads * queries * keys >= LARGE_TABLE;
-  const byItem = large && !bias && !mask && currentDevice().name === 'cpu' && !tracing.record;
+  const byItem = large && !bias && !mask && cpuShortcuts();
   const settings = { heads, alpha: scale, byItem };
   return differentiable([query, key, value, bias], (save, needs) => {
     const [stacked, weights] = forward.all([query, key, value, bias, mask], {

@@ -1,7 +1,6 @@
 import { type Tensor, tf } from '../core.ts';
-import { currentDevice } from '../devices.ts';
 import type { Graph, Value } from '../graph.ts';
-import { kernel, tracing } from '../kernel.ts';
+import { cpuShortcuts, kernel } from '../kernel.ts';
 import { scope } from '../scope.ts';
 
 // ONNX Runtime's direct convolution, on channels in blocks as wide as the CPU's vectors. Its optimizer picks this only
@@ -19,7 +18,7 @@ let blockSize: number | undefined;
 
 /** The channels in a block, or 0 where the device has no such kernels or the graphs are being exported. */
 export function channelsInBlock(): number {
-  if (currentDevice().name !== 'cpu' || tracing.record) return 0;
+  if (!cpuShortcuts()) return 0;
   try {
     blockSize ??= scope(() => reorder([tf.fill([1, 4, 1, 1], 0)]).shape[1]);
   } catch {

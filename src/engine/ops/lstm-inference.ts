@@ -1,9 +1,8 @@
 // ONNX Runtime's own LSTM, which is twice as fast as a Scan for one sequence, but keeps nothing for a backward pass.
 import { needsGrad } from '../autograd.ts';
 import type { Tensor } from '../core.ts';
-import { currentDevice } from '../devices.ts';
 import type { Value } from '../graph.ts';
-import { kernel, tracing } from '../kernel.ts';
+import { cpuShortcuts, kernel } from '../kernel.ts';
 import type { Recurrence, RecurrenceOptions } from './recurrent.ts';
 
 const run = kernel<{ reverse: boolean; size: number }>('lstm', (g, inputs, { reverse, size }) => {
@@ -34,7 +33,7 @@ export function inferLstm(
   { mask, reverse = false }: RecurrenceOptions,
 ): Recurrence | undefined {
   const inputs = [x, ...weights, ...initial];
-  if (x.shape[1] !== 1 || currentDevice().name !== 'cpu' || tracing.record || inputs.some(needsGrad)) return undefined;
+  if (x.shape[1] !== 1 || !cpuShortcuts() || inputs.some(needsGrad)) return undefined;
   const [output, ...states] = run.all([...inputs, mask], { reverse, size: weights[1].shape[1] });
   return { output, states };
 }

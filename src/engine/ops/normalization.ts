@@ -121,6 +121,23 @@ const rowBackward = kernel('layerNorm gradient', (g, [dy, x, mean, inverse, weig
   itemGradients(g, [dy, g.mul(g.sub(x, mean), inverse), inverse, weight], [1]),
 );
 
+/** A normalised tensor, what its backward pass reads after the gradient, and that pass. */
+interface Normalized {
+  y: Tensor;
+  kept: (Tensor | undefined)[];
+  gradients(inputs: (Tensor | undefined)[]): Tensor[];
+}
+
+function normalized(x: Tensor, weight: Tensor | undefined, bias: Tensor | undefined, eps: number): Normalized {
+  if (x.rank === 2 && weight && currentDevice().name === 'cpu') {
+    const [y, mean, inverse] = rowForward.all([x, weight, bias], eps);
+    return { y, kept: [x, mean, inverse, weight], gradients: (inputs) => rowBackward.all(inputs) };
+  }
+  const axes = x.rank === 2 ? [1] : [1, 2];
+  const [y, inverse, normal = y] = itemForward.all([x, weight, bias, eps], axes);
+  return { y, kept: [normal, inverse, weight], gradients: (inputs) => itemBackward.all(inputs, axes) };
+}
+
 function normalizeItems(
   x: Tensor,
   view: number[],
@@ -128,18 +145,14 @@ function normalizeItems(
   bias: Tensor | undefined,
   eps: number,
 ): Tensor {
-  const axes = view.length === 2 ? [1] : [1, 2];
-  const byRows = view.length === 2 && weight !== undefined && currentDevice().name === 'cpu';
   const flat = (values: Tensor | undefined): Tensor | undefined => values && alias(values, [values.size]);
   return differentiable([x, weight, bias], (save) => {
-    const inputs = [alias(x, view), flat(weight), flat(bias)];
-    const [y, first, second = y] = byRows ? rowForward.all(inputs, eps) : itemForward.all([...inputs, eps], axes);
-    const held = [...(byRows ? [inputs[0], first, second] : [second, first]), inputs[1]].map(save);
+    const { y, kept, gradients } = normalized(alias(x, view), flat(weight), flat(bias), eps);
+    const held = kept.map(save);
     return {
       value: alias(y, x.shape),
       backward: (dy) => {
-        const given = [alias(dy, view), ...held];
-        const [dx, dWeight, dBias] = byRows ? rowBackward.all(given) : itemBackward.all(given, axes);
+        const [dx, dWeight, dBias] = gradients([alias(dy, view), ...held]);
         return [alias(dx, x.shape), weight && alias(dWeight, weight.shape), bias && alias(dBias, bias.shape)];
       },
     };

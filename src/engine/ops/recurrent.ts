@@ -155,7 +155,7 @@ const gruBackward = kernel<Direction>('gru gradient', (g, [dys, dhLast, xs, us, 
     [byReset, byUpdate, byCandidate].map((slope) => g.mul(dhs, slope)),
     2,
   );
-  return [dProjected, dRecurrent, g.sum(g.rows(dRecurrent), [0]), ...states];
+  return [dProjected, dRecurrent, g.sumOfRows(g.rows(dRecurrent)), ...states];
 });
 
 /**
