@@ -9,6 +9,7 @@ const layers = [
   ['inference', 'diagnostics'],
   ['registry.ts', 'registry'],
   ['core'],
+  ['report'],
   ['lobes'],
   ['metrics', 'augment'],
   ['nnet'],

@@ -12,7 +12,7 @@ import {
   SpeakerEncoder,
   Synthesizer,
 } from '../../src/index.ts';
-import { loadMSTacotron2 } from '../../src/inference/mstacotron2.ts';
+import { loadMSTacotron2 } from '../../src/lobes/models/mstacotron2/serve.ts';
 import { argMax, cosineSimilarity, meanVector, unitVector } from '../../src/processing/vectors.ts';
 
 const DIGITS = 'zero one two three four five six seven eight nine'.split(' ');

@@ -18,7 +18,7 @@ import {
   writeAudio,
   writeFileAtomic,
 } from '../../src/index.ts';
-import { loadMSTacotron2 } from '../../src/inference/mstacotron2.ts';
+import { loadMSTacotron2 } from '../../src/lobes/models/mstacotron2/serve.ts';
 
 const [folder, seed = '1234'] = process.argv.slice(2);
 const corpus = join(folder, 'corpus');

@@ -1,11 +1,11 @@
-export * from '../dataio/index.ts';
 export {
   generateLJSpeech,
   type LJSpeechOptions,
   type LJSpeechRow,
   loadLJSpeech,
   prepareLJSpeech,
-} from '../dataio/ljspeech.ts';
+} from '../dataio/corpora/ljspeech.ts';
+export * from '../dataio/index.ts';
 export { type Annotation, readRttm, readUem, type Span, type Turn, writeRttm } from '../dataio/rttm.ts';
 export { type HostTensor, readSafetensors, writeSafetensors } from '../dataio/safetensors.ts';
 export { CharacterTokenizer } from '../dataio/text/characters.ts';

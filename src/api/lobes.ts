@@ -1,12 +1,12 @@
-export { Fbank, MFCC } from '../lobes/features.ts';
-export { GaborConv1d, Leaf } from '../lobes/leaf.ts';
-export { ConvTasNetMaskNet } from '../lobes/models/conv-tasnet.ts';
-export { CtcTransformer } from '../lobes/models/ctc-transformer.ts';
+export { Fbank, MFCC } from '../lobes/features/fbank.ts';
+export { GaborConv1d, Leaf } from '../lobes/features/leaf.ts';
+export { ConvTasNetMaskNet } from '../lobes/models/conv-tasnet/model.ts';
+export { CtcTransformer } from '../lobes/models/ctc-transformer/model.ts';
 export { DiffusionEmbedding, SpectrogramUpsampler } from '../lobes/models/diffwave/conditioning.ts';
 export { DiffWaveDiffusion, diffwaveMelSpectrogram } from '../lobes/models/diffwave/diffusion.ts';
 export { DiffWave, DiffWaveResidualBlock } from '../lobes/models/diffwave/model.ts';
-export { DualPathModel, SBTransformerBlock } from '../lobes/models/dual-path.ts';
-export { EcapaClassifier, EcapaTdnn } from '../lobes/models/ecapa-tdnn.ts';
+export { DualPathModel, SBTransformerBlock } from '../lobes/models/dual-path/model.ts';
+export { EcapaClassifier, EcapaTdnn } from '../lobes/models/ecapa/model.ts';
 export { AlignmentNetwork, maximumPath } from '../lobes/models/fastspeech2/aligner.ts';
 export {
   type FastSpeech2Batch,
@@ -20,7 +20,8 @@ export { DurationPredictor, EncoderPreNet, PostNet } from '../lobes/models/fasts
 export { FastSpeech2Loss, FastSpeech2LossWithAlignment } from '../lobes/models/fastspeech2/loss.ts';
 export { FastSpeech2, type FastSpeech2Output, FastSpeech2WithAlignment } from '../lobes/models/fastspeech2/model.ts';
 export { SPNPredictor } from '../lobes/models/fastspeech2/spn-predictor.ts';
-export { EnhancementGenerator, LearnableSigmoid, MetricDiscriminator } from '../lobes/models/metricgan.ts';
+export { EnhancementGenerator, LearnableSigmoid, MetricDiscriminator } from '../lobes/models/metricgan/model.ts';
+export { enhanceByMask, logMagnitudes, type SpectralMasking } from '../lobes/models/metricgan/spectral-mask.ts';
 export { type TextMelBatch, TextMelCollate, type TextMelItem } from '../lobes/models/mstacotron2/collate.ts';
 export { MSTacotron2Loss, type TacotronLossStats } from '../lobes/models/mstacotron2/loss.ts';
 export {
@@ -30,15 +31,14 @@ export {
   type TacotronSpeech,
   type TacotronText,
 } from '../lobes/models/mstacotron2/model.ts';
-export { StftDecoder, StftEncoder } from '../lobes/models/stft-filterbank.ts';
 export {
   type SeparatorModules,
   separateSources,
   shortestMixture,
   TasNetDecoder,
   TasNetEncoder,
-} from '../lobes/models/tasnet.ts';
-export type { FrameContext, FrameEncoder } from '../lobes/models/tdnn.ts';
-export { type LeftContext, TransformerEncoder, TransformerEncoderLayer } from '../lobes/models/transformer.ts';
-export { Xvector, XvectorClassifier } from '../lobes/models/xvector.ts';
-export { enhanceByMask, logMagnitudes, type SpectralMasking } from '../lobes/spectral-mask.ts';
+} from '../lobes/models/tasnet/model.ts';
+export { StftDecoder, StftEncoder } from '../lobes/models/tasnet/stft-filterbank.ts';
+export { type LeftContext, TransformerEncoder, TransformerEncoderLayer } from '../lobes/models/transformer/model.ts';
+export { Xvector, XvectorClassifier } from '../lobes/models/xvector/model.ts';
+export type { FrameContext, FrameEncoder } from '../lobes/tdnn.ts';

@@ -1,3 +1,10 @@
+export { ContextWindow, DCT, Deltas } from '../lobes/features/cepstral.ts';
+export { Filterbank } from '../lobes/features/filterbank.ts';
+export { griffinLim } from '../lobes/features/griffin-lim.ts';
+export { InputNormalization } from '../lobes/features/input-normalization.ts';
+export { ISTFT } from '../lobes/features/istft.ts';
+export { type MelOptions, melSpectrogram } from '../lobes/features/mel-spectrogram.ts';
+export { STFT, spectralMagnitude } from '../lobes/features/stft.ts';
 export {
   ELU,
   GELU,
@@ -21,13 +28,6 @@ export { DenoisingDiffusion, GaussianNoise } from '../nnet/diffusion.ts';
 export { Dropout } from '../nnet/dropout.ts';
 export { DynChunkTrainConfig, DynChunkTrainConfigRandomSampler } from '../nnet/dynamic-chunks.ts';
 export { Embedding, TorchEmbedding } from '../nnet/embedding.ts';
-export { ContextWindow, DCT, Deltas } from '../nnet/features/cepstral.ts';
-export { Filterbank } from '../nnet/features/filterbank.ts';
-export { griffinLim } from '../nnet/features/griffin-lim.ts';
-export { InputNormalization } from '../nnet/features/input-normalization.ts';
-export { ISTFT } from '../nnet/features/istft.ts';
-export { type MelOptions, melSpectrogram } from '../nnet/features/mel-spectrogram.ts';
-export { STFT, spectralMagnitude } from '../nnet/features/stft.ts';
 export { BatchNorm2d, GroupNorm, InstanceNorm1d, InstanceNorm2d } from '../nnet/group-normalization.ts';
 export { HyperMixing, HyperNetwork, ParallelMLPs } from '../nnet/hypermixing.ts';
 export { CumulativeLayerNorm, GlobalLayerNorm } from '../nnet/layer-norms.ts';

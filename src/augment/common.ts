@@ -1,5 +1,5 @@
 import { type Random, randomStream, type Tensor, tf } from '../engine/index.ts';
-import { perChannel } from '../nnet/features/channels.ts';
+import { perChannel } from '../nnet/channels.ts';
 import { InputError } from '../support/errors.ts';
 
 /** The stream that all augmentation draws from. Checkpoints hold its state, so a resumed run draws the same. */

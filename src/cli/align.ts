@@ -36,8 +36,8 @@ export default defineCommand({
       .option('--scoring-length <frames>', 'frames averaged for the confidence score (default: 30)', parseCount)
       .option('--bare', "print only Kaldi's four columns, without the score and the text"),
   async run(model: string, audio: string, text: string, options: Options) {
-    const { Recognizer } = await import('../inference/recognizer.ts');
-    const { alignTranscript } = await import('../inference/align.ts');
+    const { Recognizer } = await import('../inference/recognition/recognizer.ts');
+    const { alignTranscript } = await import('../inference/recognition/align.ts');
     const task = await alignTranscript(await Recognizer.load(model, await startModel(options)), audio, text, {
       format: options.format,
       name: options.name,

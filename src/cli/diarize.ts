@@ -98,7 +98,7 @@ export default defineCommand({
       throw new InputError('Standard input is read online only. Add --stream, or name a file.');
     const { formatRttm } = await import('../dataio/rttm.ts');
     const { Diarizer } = await import('../inference/diarization/diarizer.ts');
-    const { protectInputs } = await import('../inference/files.ts');
+    const { protectInputs } = await import('../inference/shared/files.ts');
     const { writeFileAtomic, appendToFile } = await import('../support/files.ts');
     if (out) protectInputs([audio, segmentation ?? audio], [out]);
     const diarizer = await Diarizer.load(model, { segmentation, ...(await startModel(flags)) });

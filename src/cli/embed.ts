@@ -8,7 +8,7 @@ export default defineCommand({
   declare: (command) =>
     acceptModelFlags(command).argument('<model>', ANY_MODEL).argument('<audio...>', 'audio files or folders'),
   async run(model: string, audio: string[], options: ModelFlags) {
-    const { SpeakerEncoder } = await import('../inference/speaker-encoder.ts');
+    const { SpeakerEncoder } = await import('../inference/speaker/encoder.ts');
     const encoder = await SpeakerEncoder.load(model, await startModel(options));
     // Nine digits restore a float32 exactly.
     const plain = (embedding: Float32Array): number[] => Array.from(embedding, (value) => Number(value.toPrecision(9)));

@@ -12,7 +12,7 @@ export default defineCommand({
       .requiredOption('--out <folder>', 'where to write <name>.wav'),
 
   async run(model: string, audio: string[], options: { out: string } & ModelFlags) {
-    const { Enhancer } = await import('../inference/enhancer.ts');
+    const { Enhancer } = await import('../inference/enhancement/enhancer.ts');
     const enhancer = await Enhancer.load(model, await startModel(options));
     return fileResults(await enhancer.enhanceFiles(audio, options.out), ({ output }) => output);
   },

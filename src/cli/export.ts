@@ -19,7 +19,7 @@ export default defineCommand({
   ) {
     if (format === 'safetensors') {
       const { loadModel } = await import('../inference/loader.ts');
-      const { exportWeights } = await import('../inference/export-weights.ts');
+      const { exportWeights } = await import('../inference/export/weights.ts');
       const files = await exportWeights(await loadModel(model, { trust_code }), out);
       return { json: { files }, text: files.join('\n') };
     }
@@ -27,7 +27,7 @@ export default defineCommand({
       const { InputError } = await import('../support/errors.ts');
       throw new InputError('Weights are one file a module. Use --format safetensors, and give --out a folder.');
     }
-    const { exportModel } = await import('../inference/export.ts');
+    const { exportModel } = await import('../inference/export/onnx.ts');
     const exported = await exportModel(model, out, { trust_code });
     const [input, output] = [exported.input, exported.output].map(({ name, shape }) => `${name} [${shape.join(', ')}]`);
     return { json: exported, text: `${out}: ${input} at ${exported.sample_rate} Hz -> ${output}` };

@@ -13,8 +13,8 @@ export default defineCommand({
       .option('--window <seconds>', 'separate longer recordings in windows of this length (default: 16)', parseNumber),
 
   async run(model: string, audio: string[], options: { out: string; window?: number } & ModelFlags) {
-    const { findInputs, mapFiles, planOutputs } = await import('../inference/files.ts');
-    const { Separator } = await import('../inference/separator.ts');
+    const { findInputs, mapFiles, planOutputs } = await import('../inference/shared/files.ts');
+    const { Separator } = await import('../inference/separation/separator.ts');
     const inputs = findInputs(audio);
     const separator = await Separator.load(model, await startModel(options));
     const suffixes = Array.from({ length: separator.speakers }, (_, index) => `_s${index + 1}.wav`);

@@ -22,8 +22,8 @@ export default defineCommand({
       .option('--vocoder <model>', 'a DiffWave model with the same mel settings (default: Griffin-Lim)'),
   async run(model: string, text: string, { out, speaker, vocoder, ...flags }: SpeakFlags) {
     const { writeAudio } = await import('../dataio/index.ts');
-    const { protectInputs } = await import('../inference/files.ts');
-    const { Synthesizer } = await import('../inference/synthesizer.ts');
+    const { protectInputs } = await import('../inference/shared/files.ts');
+    const { Synthesizer } = await import('../inference/synthesis/synthesizer.ts');
     protectInputs(speaker === undefined ? [] : [speaker], [out]);
     const synthesizer = await Synthesizer.load(model, { vocoder, ...(await startModel(flags)) });
     const audio = await synthesizer.speak(text, { speaker });

@@ -17,8 +17,8 @@ export default defineCommand({
 
   async run(model: string, audio: string[], options: { beamSize?: number; stream?: boolean } & ModelFlags) {
     const { InputError } = await import('../support/errors.ts');
-    const { findInputs, mapFiles } = await import('../inference/files.ts');
-    const { Recognizer } = await import('../inference/recognizer.ts');
+    const { findInputs, mapFiles } = await import('../inference/shared/files.ts');
+    const { Recognizer } = await import('../inference/recognition/recognizer.ts');
     const inputs = findInputs(audio);
     const recognizer = await Recognizer.load(model, await startModel(options));
     const chunks = options.stream ? recognizer.parts.streaming : undefined;

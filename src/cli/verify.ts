@@ -11,7 +11,7 @@ export default defineCommand({
       .argument('<b>', 'another audio file')
       .option('--threshold <cosine>', "accept a score above this (default: the run's own, or 0.25)", parseNumber),
   async run(model: string, a: string, b: string, options: { threshold?: number } & ModelFlags) {
-    const { SpeakerEncoder } = await import('../inference/speaker-encoder.ts');
+    const { SpeakerEncoder } = await import('../inference/speaker/encoder.ts');
     const encoder = await SpeakerEncoder.load(model, await startModel(options));
     const json = await encoder.verify(a, b, { threshold: options.threshold });
     const figures = `score ${json.score.toFixed(4)}, threshold ${json.threshold.toFixed(4)}`;

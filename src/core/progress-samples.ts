@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { z } from 'zod';
 import { writeAudio } from '../dataio/audio/write.ts';
+import { writeHeatmap } from '../report/heatmap.ts';
+import { report, type Sample } from '../report/media.ts';
 import { makeFolder, writeFileAtomic } from '../support/files.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { isMainProcess } from './distributed/world.ts';
-import { writeHeatmap } from './report/heatmap.ts';
-import { report, type Sample } from './report/media.ts';
 
 const fileName = (caption: string): string => caption.toLowerCase().replace(/[^a-z0-9]+/g, '_');
 

@@ -1,14 +1,14 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { setMediaFolder } from '../report/media.ts';
+import { writeReport } from '../report/page.ts';
+import { LOG_FILE } from '../report/run-data.ts';
 import { messageOf } from '../support/errors.ts';
 import { appendToFile } from '../support/files.ts';
 import { log, printToStderr, setLogSink } from '../support/log.ts';
 import { clearProgressLine } from '../support/progress.ts';
 import { isMainProcess } from './distributed/world.ts';
-import { setMediaFolder } from './report/media.ts';
-import { writeReport } from './report/page.ts';
-import { LOG_FILE } from './report/run-data.ts';
 import { TensorboardLogger } from './tensorboard.ts';
 import type { EpochStats } from './train-logger.ts';
 

@@ -4,10 +4,10 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { Writer } from 'protobufjs';
 import { z } from 'zod';
+import { epochOf } from '../report/run-data.ts';
 import { appendToFile } from '../support/files.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { isMainProcess } from './distributed/world.ts';
-import { epochOf } from './report/run-data.ts';
 import { DATASETS, type EpochStats } from './train-logger.ts';
 
 /** CRC-32C, masked as TFRecord stores it. */

@@ -1,12 +1,12 @@
-import { Fbank, MFCC } from '../lobes/features.ts';
-import { GaborConv1d, Leaf } from '../lobes/leaf.ts';
-import { ConvTasNetMaskNet } from '../lobes/models/conv-tasnet.ts';
-import { CtcTransformer } from '../lobes/models/ctc-transformer.ts';
+import { Fbank, MFCC } from '../lobes/features/fbank.ts';
+import { GaborConv1d, Leaf } from '../lobes/features/leaf.ts';
+import { ConvTasNetMaskNet } from '../lobes/models/conv-tasnet/model.ts';
+import { CtcTransformer } from '../lobes/models/ctc-transformer/model.ts';
 import { DiffusionEmbedding, SpectrogramUpsampler } from '../lobes/models/diffwave/conditioning.ts';
 import { DiffWaveDiffusion, diffwaveMelSpectrogram } from '../lobes/models/diffwave/diffusion.ts';
 import { DiffWave, DiffWaveResidualBlock } from '../lobes/models/diffwave/model.ts';
-import { DualPathModel, SBTransformerBlock } from '../lobes/models/dual-path.ts';
-import { EcapaClassifier, EcapaTdnn } from '../lobes/models/ecapa-tdnn.ts';
+import { DualPathModel, SBTransformerBlock } from '../lobes/models/dual-path/model.ts';
+import { EcapaClassifier, EcapaTdnn } from '../lobes/models/ecapa/model.ts';
 import { AlignmentNetwork, maximumPath } from '../lobes/models/fastspeech2/aligner.ts';
 import { FastSpeech2Collate, TextMelCollateWithAlignment } from '../lobes/models/fastspeech2/collate.ts';
 import { averageOverDurations, upsample } from '../lobes/models/fastspeech2/durations.ts';
@@ -15,14 +15,14 @@ import { DurationPredictor, EncoderPreNet, PostNet } from '../lobes/models/fasts
 import { FastSpeech2Loss, FastSpeech2LossWithAlignment } from '../lobes/models/fastspeech2/loss.ts';
 import { FastSpeech2, FastSpeech2WithAlignment } from '../lobes/models/fastspeech2/model.ts';
 import { SPNPredictor } from '../lobes/models/fastspeech2/spn-predictor.ts';
-import { EnhancementGenerator, LearnableSigmoid, MetricDiscriminator } from '../lobes/models/metricgan.ts';
+import { EnhancementGenerator, LearnableSigmoid, MetricDiscriminator } from '../lobes/models/metricgan/model.ts';
 import { TextMelCollate } from '../lobes/models/mstacotron2/collate.ts';
 import { MSTacotron2Loss } from '../lobes/models/mstacotron2/loss.ts';
 import { MSTacotron2 } from '../lobes/models/mstacotron2/model.ts';
-import { StftDecoder, StftEncoder } from '../lobes/models/stft-filterbank.ts';
-import { TasNetDecoder, TasNetEncoder } from '../lobes/models/tasnet.ts';
-import { TransformerEncoder, TransformerEncoderLayer } from '../lobes/models/transformer.ts';
-import { Xvector, XvectorClassifier } from '../lobes/models/xvector.ts';
+import { TasNetDecoder, TasNetEncoder } from '../lobes/models/tasnet/model.ts';
+import { StftDecoder, StftEncoder } from '../lobes/models/tasnet/stft-filterbank.ts';
+import { TransformerEncoder, TransformerEncoderLayer } from '../lobes/models/transformer/model.ts';
+import { Xvector, XvectorClassifier } from '../lobes/models/xvector/model.ts';
 import type { ComponentTable } from '../support/component.ts';
 
 export const models: ComponentTable = {

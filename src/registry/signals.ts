@@ -1,9 +1,9 @@
-import { ContextWindow, DCT, Deltas } from '../nnet/features/cepstral.ts';
-import { Filterbank } from '../nnet/features/filterbank.ts';
-import { InputNormalization } from '../nnet/features/input-normalization.ts';
-import { ISTFT } from '../nnet/features/istft.ts';
-import { melSpectrogram } from '../nnet/features/mel-spectrogram.ts';
-import { STFT, spectralMagnitude } from '../nnet/features/stft.ts';
+import { ContextWindow, DCT, Deltas } from '../lobes/features/cepstral.ts';
+import { Filterbank } from '../lobes/features/filterbank.ts';
+import { InputNormalization } from '../lobes/features/input-normalization.ts';
+import { ISTFT } from '../lobes/features/istft.ts';
+import { melSpectrogram } from '../lobes/features/mel-spectrogram.ts';
+import { STFT, spectralMagnitude } from '../lobes/features/stft.ts';
 import { computeAmplitude, dBToAmplitude, meanStdNorm, normalize, rescale } from '../processing/amplitude.ts';
 import { convolve1d, reverberate } from '../processing/convolve.ts';
 import { gaborImpulseResponse, notchFilter } from '../processing/filters.ts';

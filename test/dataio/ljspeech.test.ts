@@ -3,7 +3,7 @@ import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'no
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
-import { generateLJSpeech, loadLJSpeech, prepareLJSpeech } from '../../src/dataio/ljspeech.ts';
+import { generateLJSpeech, loadLJSpeech, prepareLJSpeech } from '../../src/dataio/corpora/ljspeech.ts';
 import { PhonemeTable } from '../../src/dataio/text/phonemes.ts';
 import { readTextGrid, readTimedPhonemes } from '../../src/dataio/textgrid.ts';
 import { extractPitch } from '../../src/processing/pitch.ts';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { CTCSegmentation } from '../../src/inference/ctc-segmentation.ts';
+import { CTCSegmentation } from '../../src/inference/recognition/ctc-segmentation.ts';
 import { spokenText } from '../helpers/posteriors.ts';
 
 test('an hour of speech aligns in under 300 MB, where the whole table would take 1.3 GB', async (t) => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { CTCSegmentation } from '../../src/inference/ctc-segmentation.ts';
+import { CTCSegmentation } from '../../src/inference/recognition/ctc-segmentation.ts';
 import { spokenText } from '../helpers/posteriors.ts';
 
 const vectors = JSON.parse(readFileSync(new URL('../vectors/ctc-segmentation.json', import.meta.url), 'utf8'));

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { after, describe, test } from 'node:test';
 import * as sbts from 'sbts';
 import { decodePcm } from '../../src/dataio/pcm-stream.ts';
-import { findInputs, planOutputs } from '../../src/inference/files.ts';
+import { findInputs, planOutputs } from '../../src/inference/shared/files.ts';
 import { setLogSink } from '../../src/support/log.ts';
 import { assertClose } from '../helpers/parity.ts';
 import { needsShared, shared } from '../helpers/shared.ts';

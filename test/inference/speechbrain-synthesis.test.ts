@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { tf } from '../../src/engine/index.ts';
-import { loadFastSpeech2 } from '../../src/inference/fastspeech2.ts';
 import { loadModel } from '../../src/inference/loader.ts';
-import { Synthesizer, vocoderFor } from '../../src/inference/synthesizer.ts';
+import { Synthesizer, vocoderFor } from '../../src/inference/synthesis/synthesizer.ts';
+import { loadFastSpeech2 } from '../../src/lobes/models/fastspeech2/serve.ts';
 import { assertClose } from '../helpers/parity.ts';
 
 const [fastspeech2, diffwave] = ['fastspeech2', 'diffwave'].map((name) =>

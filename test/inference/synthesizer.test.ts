@@ -22,7 +22,7 @@ import {
   tf,
   writeAudio,
 } from '../../src/index.ts';
-import { checkSameMel } from '../../src/inference/speech.ts';
+import { checkSameMel } from '../../src/lobes/speech.ts';
 import { setLogSink } from '../../src/support/log.ts';
 import { assertClose, checkParity, loadCase } from '../helpers/parity.ts';
 import { folderWith } from '../helpers/scratch-files.ts';

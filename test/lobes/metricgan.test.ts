@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { gradients, tf } from '../../src/engine/index.ts';
-import { EnhancementGenerator, MetricDiscriminator } from '../../src/lobes/models/metricgan.ts';
-import { enhanceByMask, logMagnitudes } from '../../src/lobes/spectral-mask.ts';
-import { ISTFT } from '../../src/nnet/features/istft.ts';
-import { STFT } from '../../src/nnet/features/stft.ts';
+import { ISTFT } from '../../src/lobes/features/istft.ts';
+import { STFT } from '../../src/lobes/features/stft.ts';
+import { EnhancementGenerator, MetricDiscriminator } from '../../src/lobes/models/metricgan/model.ts';
+import { enhanceByMask, logMagnitudes } from '../../src/lobes/models/metricgan/spectral-mask.ts';
 import { mseLoss } from '../../src/nnet/losses/masked.ts';
 import { Module } from '../../src/nnet/module.ts';
 import { resynthesize } from '../../src/processing/resynthesis.ts';

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { backward, Parameter, tf, withGrad } from '../../src/engine/index.ts';
-import { ConvTasNetMaskNet } from '../../src/lobes/models/conv-tasnet.ts';
-import { DualPathModel, SBTransformerBlock } from '../../src/lobes/models/dual-path.ts';
-import { StftDecoder, StftEncoder } from '../../src/lobes/models/stft-filterbank.ts';
-import { separateSources, TasNetDecoder, TasNetEncoder } from '../../src/lobes/models/tasnet.ts';
-import { TransformerEncoder } from '../../src/lobes/models/transformer.ts';
+import { ConvTasNetMaskNet } from '../../src/lobes/models/conv-tasnet/model.ts';
+import { DualPathModel, SBTransformerBlock } from '../../src/lobes/models/dual-path/model.ts';
+import { separateSources, TasNetDecoder, TasNetEncoder } from '../../src/lobes/models/tasnet/model.ts';
+import { StftDecoder, StftEncoder } from '../../src/lobes/models/tasnet/stft-filterbank.ts';
+import { TransformerEncoder } from '../../src/lobes/models/transformer/model.ts';
 import { bssEval } from '../../src/metrics/sdr.ts';
 import { separationScores } from '../../src/metrics/separation.ts';
 import { siSnr } from '../../src/metrics/si-snr.ts';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { TextEncoder } from '../../src/inference/text-encoder.ts';
+import { TextEncoder } from '../../src/inference/text/encoder.ts';
 import { assertScoresMatch, vectors } from '../helpers/bertscore.ts';
 
 test("on all-MiniLM-L6-v2 from the hub, tokens and scores equal SpeechBrain's", async (t) => {

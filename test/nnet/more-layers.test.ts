@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { describe, it } from 'node:test';
 import { seedEverything, tf } from '../../src/engine/index.ts';
 import * as layers from '../../src/index.ts';
-import * as leaf from '../../src/lobes/leaf.ts';
+import * as leaf from '../../src/lobes/features/leaf.ts';
 import * as norms from '../../src/nnet/group-normalization.ts';
 import * as pcen from '../../src/nnet/pcen.ts';
 import * as pooling from '../../src/nnet/pooling.ts';

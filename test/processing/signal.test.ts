@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { tf } from '../../src/engine/index.ts';
-import { ISTFT } from '../../src/nnet/features/istft.ts';
-import { STFT } from '../../src/nnet/features/stft.ts';
+import { ISTFT } from '../../src/lobes/features/istft.ts';
+import { STFT } from '../../src/lobes/features/stft.ts';
 import { siSnrLoss } from '../../src/nnet/losses/si-snr.ts';
 import { computeAmplitude, meanStdNorm, normalize, rescale } from '../../src/processing/amplitude.ts';
 import { convolve1d, reverberate } from '../../src/processing/convolve.ts';

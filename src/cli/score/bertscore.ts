@@ -25,7 +25,7 @@ export default defineCommand({
       .option('--batch-size <pairs>', 'pairs encoded at once', parseCount, 16),
   async run(ref: string, hyp: string, options: Options) {
     const { ids, references, hypotheses } = await readWords(ref, hyp, options);
-    const { TextEncoder } = await import('../../inference/text-encoder.ts');
+    const { TextEncoder } = await import('../../inference/text/encoder.ts');
     const { BERTScoreStats } = await import('../../metrics/bertscore.ts');
     const stats = new BERTScoreStats({
       lm: await TextEncoder.load(options.model),

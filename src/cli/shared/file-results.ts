@@ -1,4 +1,4 @@
-import type { FileResult } from '../../inference/files.ts';
+import type { FileResult } from '../../inference/shared/files.ts';
 import type { Result } from './command.ts';
 
 /** A command's result for many files. Each failure is reported on standard error and makes the exit status 2. */

@@ -5,7 +5,7 @@ import { Timeline } from '../../processing/diarization/turns.ts';
 import { log } from '../../support/log.ts';
 import { progress } from '../../support/progress.ts';
 import type { LoadOptions } from '../loader.ts';
-import { SpeakerEncoder } from '../speaker-encoder.ts';
+import { SpeakerEncoder } from '../speaker/encoder.ts';
 import { type Heard, Listener } from './listener.ts';
 import { type DiarizationOptions, type DiarizationSettings, diarizationSettings } from './options.ts';
 import { loadSegmenter, type Segmenter } from './segmentation.ts';

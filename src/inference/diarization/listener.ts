@@ -1,6 +1,6 @@
 import type { Voice } from '../../processing/diarization/online-clustering.ts';
 import { FRAMES_PER_SECOND, frameLevels, VoiceActivity } from '../../processing/diarization/voice-activity.ts';
-import { type SpeakerEncoder, stretch } from '../speaker-encoder.ts';
+import { type SpeakerEncoder, stretch } from '../speaker/encoder.ts';
 import type { DiarizationSettings } from './options.ts';
 import { penaliseOverlap, type Segmenter } from './segmentation.ts';
 import type { Window } from './windows.ts';

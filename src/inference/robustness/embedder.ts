@@ -3,7 +3,7 @@ import { importUserFile } from '../../core/hparams/user-code.ts';
 import type { Audio } from '../../dataio/audio/types.ts';
 import { OnnxModel } from '../../engine/index.ts';
 import { InputError } from '../../support/errors.ts';
-import { SpeakerEncoder } from '../speaker-encoder.ts';
+import { SpeakerEncoder } from '../speaker/encoder.ts';
 
 /** Anything that turns a recording into a speaker embedding, such as a `SpeakerEncoder`. */
 export interface Embedder {

@@ -1,5 +1,5 @@
 import { categoryOf } from '../../augment/carriers/conditions.ts';
-import { html } from '../../core/report/html.ts';
+import { html } from '../../report/html.ts';
 import type { Robustness } from './summary.ts';
 
 const percent = (value: number): string => `${value.toFixed(2)} %`;

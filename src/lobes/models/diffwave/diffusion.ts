@@ -1,7 +1,7 @@
 import { type Random, scope, type Tensor } from '../../../engine/index.ts';
 import { DenoisingDiffusion, signalPowers } from '../../../nnet/diffusion.ts';
-import { type MelOptions, melSpectrogram } from '../../../nnet/features/mel-spectrogram.ts';
 import { InputError } from '../../../support/errors.ts';
+import { type MelOptions, melSpectrogram } from '../../features/mel-spectrogram.ts';
 
 export interface InferenceOptions {
   unconditional: boolean;

@@ -1,5 +1,5 @@
 import { scope, type Tensor } from '../../../engine/index.ts';
-import { type MelOptions, melSpectrogram } from '../../../nnet/features/mel-spectrogram.ts';
+import { type MelOptions, melSpectrogram } from '../../features/mel-spectrogram.ts';
 
 /** A null `win_length` is `n_fft`. */
 export type FastSpeech2MelOptions = Omit<MelOptions, 'win_length'> & {

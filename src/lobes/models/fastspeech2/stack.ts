@@ -5,7 +5,7 @@ import { lookaheadBias } from '../../../nnet/attention.ts';
 import type { Module } from '../../../nnet/module.ts';
 import { PositionalEncoding } from '../../../nnet/positional-encoding.ts';
 import { size } from '../../../nnet/sizes.ts';
-import { TransformerEncoder } from '../transformer.ts';
+import { TransformerEncoder } from '../transformer/model.ts';
 import { evenIfShort, kernelSize, probability } from './layers.ts';
 
 export const encoderShape = {

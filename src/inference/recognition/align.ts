@@ -1,0 +1,55 @@
+import { readTranscripts, type TranscriptFormat } from '../../dataio/transcripts.ts';
+import { InputError } from '../../support/errors.ts';
+import { log } from '../../support/log.ts';
+import type { OptionsIn } from '../../support/options.ts';
+import { CTCSegmentation, type CTCSegmentationTask, type CtcRecognizer } from './ctc-segmentation.ts';
+import type { Recognizer } from './recognizer.ts';
+
+export type AlignOptions = Omit<OptionsIn<typeof CTCSegmentation>, 'asr_model' | 'kaldi_style_text'> & {
+  format?: TranscriptFormat;
+  /** The recording's name in the segments. By default the audio file's. */
+  name?: string;
+};
+
+/** The recogniser, reading text as books have it: punctuation is dropped, and other unknown characters with a warning. */
+function lenient(recognizer: Recognizer, file: string): CtcRecognizer {
+  const { sampleRate, tokens, blank, parts } = recognizer;
+  const known = new Set(tokens);
+  const spell = (character: string): string => {
+    if (known.has(character)) return character;
+    if (!/\p{P}/u.test(character)) {
+      log.once(
+        'warn',
+        `${file}: the model has no label for ${JSON.stringify(character)}, so it is skipped. Write it out in words.`,
+      );
+    }
+    return ' ';
+  };
+  return {
+    sampleRate,
+    tokens,
+    blank,
+    encode: (text) => recognizer.encode([...parts.tokenizer.normalize(text)].map(spell).join('')),
+    logProbabilities: (speech) => recognizer.logProbabilities(speech),
+  };
+}
+
+/** Aligns the utterances in `textFile` (Kaldi text, TSV or plain lines) to the recording in `audioFile`. */
+export async function alignTranscript(
+  recognizer: Recognizer,
+  audioFile: string,
+  textFile: string,
+  { format: given, name, ...options }: AlignOptions = {},
+): Promise<CTCSegmentationTask> {
+  const { format, texts } = readTranscripts(textFile, given);
+  const lines = [...texts].map(([id, text]) => (format === 'plain' ? text : `${id.replace(/\s/g, '_')} ${text}`));
+  if (!lines.some(Boolean)) throw new InputError(`${textFile} holds no text to align. Give one utterance a line.`);
+  const aligner = new CTCSegmentation({
+    asr_model: lenient(recognizer, textFile),
+    kaldi_style_text: format !== 'plain',
+    time_stamps: 'fixed',
+    samples_to_frames_ratio: recognizer.frameSeconds * recognizer.sampleRate,
+    ...options,
+  });
+  return aligner.align(audioFile, lines, name);
+}

@@ -1,0 +1,61 @@
+import { PhonemeTable } from '../../../dataio/text/phonemes.ts';
+import { SymbolTable } from '../../../dataio/text/symbols.ts';
+import { scope, type Tensor, tf } from '../../../engine/index.ts';
+import type { LoadedModel } from '../../../inference/loader.ts';
+import { InputError } from '../../../support/errors.ts';
+import { LJSPEECH_MEL } from '../../features/ljspeech-mel.ts';
+import type { MelOptions } from '../../features/mel-spectrogram.ts';
+import { type AcousticModel, melSettings } from '../../speech.ts';
+import type { FastSpeech2, FastSpeech2WithAlignment } from './model.ts';
+import type { SPNPredictor } from './spn-predictor.ts';
+
+const asBatch = (ids: ArrayLike<number>): Tensor => tf.tensor(Int32Array.from(ids), [1, ids.length], 'int32');
+
+/** The mel settings among FastSpeech2's hyperparameters, where a null `win_length` is `n_fft`. */
+export function fastSpeech2MelSettings(
+  model: Parameters<typeof melSettings>[0],
+  defaults?: Partial<MelOptions>,
+): MelOptions {
+  const value = (key: string): unknown =>
+    key === 'win_length' ? (model.value(key) ?? model.value('n_fft')) : model.value(key);
+  return melSettings({ folder: model.folder, value }, defaults);
+}
+
+/** The phonemes of `text`, with a silent one at each mark and wherever the predictor wants one between words. */
+function withPauses(text: string, table: PhonemeTable, predictor?: SPNPredictor): number[] {
+  const { tokens, endsWord, punctuated } = table.pronounce(text);
+  const predicted = predictor && scope(() => predictor.infer(asBatch(tokens), asBatch(endsWord)).dataSync());
+  // Training cuts the silence after the last phoneme, so the model has never ended on a pause.
+  const pauses = (i: number): boolean =>
+    i < tokens.length - 1 && (punctuated[i] === 1 || (endsWord[i] === 1 && predicted?.[i] === 1));
+  return [...tokens].flatMap((token, i) => (pauses(i) ? [token, table.idOf('spn')] : token));
+}
+
+async function symbolsOf(model: LoadedModel): Promise<AcousticModel['symbols']> {
+  const lexicon = model.value('lexicon');
+  if (!Array.isArray(lexicon)) {
+    const file = model.file('symbols.json');
+    if (file) return SymbolTable.load(file);
+    throw new InputError(
+      `${model.source} has neither a \`lexicon\` in hyperparams.yaml nor save/symbols.json. Copy the model folder again, whole.`,
+    );
+  }
+  const table = await PhonemeTable.load(lexicon);
+  if (!lexicon.includes('spn') || /WithAlignment$/.test(model.target('model') ?? '')) return table;
+  const predictor = model.has('spn_predictor') ? await model.get<SPNPredictor>('spn_predictor') : undefined;
+  return { encode: (text) => withPauses(text, table, predictor) };
+}
+
+/** A FastSpeech2 run or SpeechBrain folder, ready to speak. */
+export async function loadFastSpeech2(model: LoadedModel): Promise<AcousticModel> {
+  const network = await model.get<FastSpeech2 | FastSpeech2WithAlignment>('model');
+  const symbols = await symbolsOf(model);
+  return {
+    mel: fastSpeech2MelSettings(model, { ...LJSPEECH_MEL, n_mels: network.options.n_mels }),
+    symbols,
+    spectrogram: (sentence) => ({
+      mel: network.forward(asBatch(symbols.encode(sentence))).postnet_output,
+      stopped: true,
+    }),
+  };
+}
