@@ -1,4 +1,6 @@
 // The public API. Each file under api/ lists the public names of one folder.
+import './registry.ts';
+
 export * from './api/augment.ts';
 export * from './api/core.ts';
 export * from './api/dataio.ts';

@@ -6,13 +6,12 @@ import {
   type Audio,
   listFiles,
   listFolders,
-  loadModel,
   Recognizer,
   readAudio,
   SpeakerEncoder,
   Synthesizer,
 } from '../../src/index.ts';
-import { loadMSTacotron2 } from '../../src/lobes/models/mstacotron2/serve.ts';
+import { loadAcousticModel } from '../../src/inference/synthesis/synthesizer.ts';
 import { argMax, cosineSimilarity, meanVector, unitVector } from '../../src/processing/vectors.ts';
 
 const DIGITS = 'zero one two three four five six seven eight nine'.split(' ');
@@ -38,7 +37,7 @@ async function identifier(embed: Embed): Promise<(audio: Audio) => Promise<strin
 
 const synthesizer = await Synthesizer.load(run);
 const recogniser = await Recognizer.load(recogniserRun);
-const { embedSpeaker } = await loadMSTacotron2(await loadModel(run));
+const { embedSpeaker } = await loadAcousticModel(run);
 const judges = { own_encoder: await identifier(embedSpeaker as Embed) } as Record<
   string,
   (audio: Audio) => Promise<string>

@@ -18,7 +18,7 @@ import {
   writeAudio,
   writeFileAtomic,
 } from '../../src/index.ts';
-import { loadMSTacotron2 } from '../../src/lobes/models/mstacotron2/serve.ts';
+import { loadAcousticModel } from '../../src/inference/synthesis/synthesizer.ts';
 
 const [folder, seed = '1234'] = process.argv.slice(2);
 const corpus = join(folder, 'corpus');
@@ -125,7 +125,7 @@ function warpedDistance(spoken: number[][], truth: number[][]): number {
 
 async function measure(name: string, utterances: Utterance[], sma_inference: 'hard' | 'soft'): Promise<string> {
   const run = await loadModel(join(folder, name));
-  const { embedSpeaker } = await loadMSTacotron2(run);
+  const { embedSpeaker } = await loadAcousticModel(run.folder);
   const model = await run.get<MSTacotron2>('model');
   model.options.sma_inference = sma_inference;
   const settings = melSettings(run);

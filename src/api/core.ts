@@ -1,16 +1,25 @@
+import * as world from '../core/distributed/world.ts';
+import * as recipe from '../core/runs/recipe.ts';
+import * as heatmap from '../report/heatmap.ts';
+import { checked } from '../support/checked.ts';
+
 export { Brain, type BrainOptions, type LoaderOptions, type SubStage } from '../core/brain.ts';
 export { Checkpointer } from '../core/checkpoints/checkpointer.ts';
 export type { Recoverable } from '../core/checkpoints/recoverable.ts';
-export { gather, isMainProcess, runOnMain, withWorld } from '../core/distributed/world.ts';
 export { EpochCounter } from '../core/epoch-counter.ts';
 export type { Factory } from '../core/hparams/components.ts';
 export type { Data } from '../core/passes.ts';
 export { Pretrainer } from '../core/pretrainer.ts';
 export { ProgressSampleLogger } from '../core/progress-samples.ts';
 export type { RunOptions } from '../core/run-options.ts';
-export { defineRecipe, type Recipe, type Stages, type Task } from '../core/runs/recipe.ts';
+export type { Recipe, Stages } from '../core/runs/recipe.ts';
 export { Stage } from '../core/stage.ts';
 export { TensorboardLogger } from '../core/tensorboard.ts';
 export { FileTrainLogger, type Stats } from '../core/train-logger.ts';
-export { type Matrix, writeHeatmap } from '../report/heatmap.ts';
+export type { Matrix } from '../report/heatmap.ts';
 export { report } from '../report/media.ts';
+
+export const { gather, isMainProcess, runOnMain, withWorld } = checked(world);
+export const { defineRecipe } = checked(recipe);
+export const { writeHeatmap } = checked(heatmap);
+export type { Task } from '../support/component.ts';

@@ -1,19 +1,78 @@
-export {
-  generateLJSpeech,
-  type LJSpeechOptions,
-  type LJSpeechRow,
-  loadLJSpeech,
-  prepareLJSpeech,
-} from '../dataio/corpora/ljspeech.ts';
+import * as ljspeech from '../dataio/corpora/ljspeech.ts';
+import * as dataio from '../dataio/index.ts';
+import * as rttm from '../dataio/rttm.ts';
+import * as safetensors from '../dataio/safetensors.ts';
+import * as cleaners from '../dataio/text/cleaners.ts';
+import * as sentences from '../dataio/text/sentences.ts';
+import * as textgrid from '../dataio/textgrid.ts';
+import * as checkpoint from '../dataio/torch/checkpoint.ts';
+import * as transcripts from '../dataio/transcripts.ts';
+import * as trials from '../dataio/trials.ts';
+import { checked } from '../support/checked.ts';
+
+export type { LJSpeechOptions, LJSpeechRow } from '../dataio/corpora/ljspeech.ts';
 export * from '../dataio/index.ts';
-export { type Annotation, readRttm, readUem, type Span, type Turn, writeRttm } from '../dataio/rttm.ts';
-export { type HostTensor, readSafetensors, writeSafetensors } from '../dataio/safetensors.ts';
+export type { Annotation, Span, Turn } from '../dataio/rttm.ts';
+export type { HostTensor } from '../dataio/safetensors.ts';
 export { CharacterTokenizer } from '../dataio/text/characters.ts';
-export { type CleanerName, cleanText } from '../dataio/text/cleaners.ts';
+export type { CleanerName } from '../dataio/text/cleaners.ts';
 export { PhonemeTable } from '../dataio/text/phonemes.ts';
-export { splitSentences } from '../dataio/text/sentences.ts';
 export { SymbolTable } from '../dataio/text/symbols.ts';
-export { readTextGrid, readTimedPhonemes } from '../dataio/textgrid.ts';
-export { readTorchCheckpoint, type TorchCheckpoint } from '../dataio/torch/checkpoint.ts';
-export { readTranscriptPairs, readTranscripts } from '../dataio/transcripts.ts';
-export { readScores, readTrials, type Trial, writeScores } from '../dataio/trials.ts';
+export type { TorchCheckpoint } from '../dataio/torch/checkpoint.ts';
+export type { Trial } from '../dataio/trials.ts';
+
+// These take the place of the plain functions that `export *` passes on.
+export const {
+  appendEosToken,
+  audioInfo,
+  batchPadRight,
+  checkManifest,
+  convertIndexToLab,
+  encodeWav,
+  generateImpulseResponse,
+  generateNoise,
+  generateVoice,
+  getMd5,
+  isFolder,
+  joinSamples,
+  lengthToMask,
+  listFiles,
+  listFolders,
+  loadObject,
+  mergeChar,
+  mergeCsvs,
+  paddedBatch,
+  prependBosToken,
+  readAudio,
+  readAudioMultichannel,
+  readKaldiLab,
+  readLines,
+  readManifest,
+  readTable,
+  readText,
+  relativeTimeToAbsolute,
+  resample,
+  saveMd5,
+  saveObject,
+  splitWord,
+  streamAudio,
+  toDoubleArray,
+  toFloatTensor,
+  toLongTensor,
+  unzip,
+  validateManifest,
+  writeAudio,
+  writeManifest,
+  writeStdout,
+  writeTable,
+  writeTxtFile,
+} = checked(dataio);
+export const { generateLJSpeech, loadLJSpeech, prepareLJSpeech } = checked(ljspeech);
+export const { readRttm, readUem, writeRttm } = checked(rttm);
+export const { readSafetensors, writeSafetensors } = checked(safetensors);
+export const { cleanText } = checked(cleaners);
+export const { splitSentences } = checked(sentences);
+export const { readTextGrid, readTimedPhonemes } = checked(textgrid);
+export const { readTorchCheckpoint } = checked(checkpoint);
+export const { readTranscriptPairs, readTranscripts } = checked(transcripts);
+export const { readScores, readTrials, writeScores } = checked(trials);

@@ -1,11 +1,16 @@
-export {
+import * as engine from '../engine/index.ts';
+import '../engine/declarations.ts';
+import { checked } from '../support/checked.ts';
+
+export { type DeviceOptions, Parameter, Random, type Tensor, tf } from '../engine/index.ts';
+
+export const {
   attention,
   backward,
   conv1d,
   conv2d,
   convTranspose1d,
   currentSeed,
-  type DeviceOptions,
   detach,
   differentiable,
   dropout,
@@ -18,17 +23,13 @@ export {
   linear,
   noGrad,
   overlapAdd,
-  Parameter,
   padTime,
-  Random,
   randomNormal,
   randomStream,
   randomUniform,
   release,
   scope,
   seedEverything,
-  type Tensor,
-  tf,
   useDevice,
   withGrad,
-} from '../engine/index.ts';
+} = checked(engine);

@@ -1,23 +1,40 @@
-export { AlignmentStats, alignmentScores } from '../metrics/alignment.ts';
-export { BERTScoreStats, getBertscoreTokenWeights, getBertTokenMask, type TextModel } from '../metrics/bertscore.ts';
-export {
-  type DerOptions,
-  type DerReport,
-  type DiarizationErrors,
-  diarizationErrors,
-  scoreRttm,
-} from '../metrics/der.ts';
+import * as alignment from '../metrics/alignment.ts';
+import * as bertscore from '../metrics/bertscore.ts';
+import * as der from '../metrics/der.ts';
+import * as normalizeText from '../metrics/normalize-text.ts';
+import * as pesqSetup from '../metrics/pesq-setup.ts';
+import * as qualityStats from '../metrics/quality-stats.ts';
+import * as scoreNorm from '../metrics/score-norm.ts';
+import * as sdr from '../metrics/sdr.ts';
+import * as separation from '../metrics/separation.ts';
+import * as siSnrModule from '../metrics/si-snr.ts';
+import * as stoiModule from '../metrics/stoi.ts';
+import * as verification from '../metrics/verification.ts';
+import { checked } from '../support/checked.ts';
+
+export { AlignmentStats } from '../metrics/alignment.ts';
+export { BERTScoreStats, type TextModel } from '../metrics/bertscore.ts';
+export type { DerOptions, DerReport, DiarizationErrors } from '../metrics/der.ts';
 export { ErrorRateStats } from '../metrics/error-rate.ts';
 export type { ErrorRateSummary } from '../metrics/error-report.ts';
-export { normalizeTranscript } from '../metrics/normalize-text.ts';
-export { pesqInstalled } from '../metrics/pesq-setup.ts';
 export { type PairMetric, type PairMetricFunction, type PairMetricName, ScoringPool } from '../metrics/pool.ts';
-export { QualityStats, scoreOrSkip } from '../metrics/quality-stats.ts';
-export { checkScoreNorm, type ScoreNorm, type ScoringOptions, scoreTrials } from '../metrics/score-norm.ts';
-export { type BssEval, bssEval } from '../metrics/sdr.ts';
-export { type SeparationScores, separationScores } from '../metrics/separation.ts';
-export { siSnr } from '../metrics/si-snr.ts';
+export { QualityStats } from '../metrics/quality-stats.ts';
+export type { ScoreNorm, ScoringOptions } from '../metrics/score-norm.ts';
+export type { BssEval } from '../metrics/sdr.ts';
+export type { SeparationScores } from '../metrics/separation.ts';
 export { MetricStats } from '../metrics/stats.ts';
-export { estoi, stoi } from '../metrics/stoi.ts';
 export { UnscorableError } from '../metrics/unscorable.ts';
-export { type CostOptions, type VerificationMetrics, verificationMetrics } from '../metrics/verification.ts';
+export type { CostOptions, VerificationMetrics } from '../metrics/verification.ts';
+
+export const { alignmentScores } = checked(alignment);
+export const { getBertscoreTokenWeights, getBertTokenMask } = checked(bertscore);
+export const { diarizationErrors, scoreRttm } = checked(der);
+export const { normalizeTranscript } = checked(normalizeText);
+export const { pesqInstalled } = checked(pesqSetup);
+export const { scoreOrSkip } = checked(qualityStats);
+export const { checkScoreNorm, scoreTrials } = checked(scoreNorm);
+export const { bssEval } = checked(sdr);
+export const { separationScores } = checked(separation);
+export const { siSnr } = checked(siSnrModule);
+export const { estoi, stoi } = checked(stoiModule);
+export const { verificationMetrics } = checked(verification);

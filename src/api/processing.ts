@@ -1,13 +1,23 @@
-export { computeAmplitude, dBToAmplitude, meanStdNorm, normalize, rescale } from '../processing/amplitude.ts';
-export { convolve1d, reverberate } from '../processing/convolve.ts';
-export {
-  getOracleNumSpkrs,
-  isOverlapped,
-  prepareSubsetCsv,
-  writeDersFile,
-} from '../processing/diarization/bookkeeping.ts';
-export {
-  type ClusteringOptions,
+import * as amplitude from '../processing/amplitude.ts';
+import * as convolve from '../processing/convolve.ts';
+import * as bookkeeping from '../processing/diarization/bookkeeping.ts';
+import * as clustering from '../processing/diarization/clustering.ts';
+import * as turns from '../processing/diarization/turns.ts';
+import * as filters from '../processing/filters.ts';
+import * as loudness from '../processing/loudness.ts';
+import * as pitch from '../processing/pitch.ts';
+import * as resynthesis from '../processing/resynthesis.ts';
+import * as sourceLevels from '../processing/source-levels.ts';
+import * as vectors from '../processing/vectors.ts';
+import * as windows from '../processing/windows.ts';
+import { checked } from '../support/checked.ts';
+
+export type { ClusteringOptions } from '../processing/diarization/clustering.ts';
+
+export const { computeAmplitude, dBToAmplitude, meanStdNorm, normalize, rescale } = checked(amplitude);
+export const { convolve1d, reverberate } = checked(convolve);
+export const { getOracleNumSpkrs, isOverlapped, prepareSubsetCsv, writeDersFile } = checked(bookkeeping);
+export const {
   clusterSpeakers,
   kMeans,
   laplacian,
@@ -15,12 +25,12 @@ export {
   similarityMatrix,
   spectralClustering,
   spectralEmbedding,
-} from '../processing/diarization/clustering.ts';
-export { distributeOverlap, mergeSameSpeaker } from '../processing/diarization/turns.ts';
-export { gaborImpulseResponse, notchFilter } from '../processing/filters.ts';
-export { integratedLoudness } from '../processing/loudness.ts';
-export { extractPitch } from '../processing/pitch.ts';
-export { overlapAndAdd, resynthesize } from '../processing/resynthesis.ts';
-export { scaleToMixture } from '../processing/source-levels.ts';
-export { cosineSimilarity } from '../processing/vectors.ts';
-export { blackmanWindow, hammingWindow, hannWindow } from '../processing/windows.ts';
+} = checked(clustering);
+export const { distributeOverlap, mergeSameSpeaker } = checked(turns);
+export const { gaborImpulseResponse, notchFilter } = checked(filters);
+export const { integratedLoudness } = checked(loudness);
+export const { extractPitch } = checked(pitch);
+export const { overlapAndAdd, resynthesize } = checked(resynthesis);
+export const { scaleToMixture } = checked(sourceLevels);
+export const { cosineSimilarity } = checked(vectors);
+export const { blackmanWindow, hammingWindow, hannWindow } = checked(windows);

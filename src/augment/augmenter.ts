@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { isTensor, scope, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { augmentRandom } from './common.ts';
@@ -162,3 +163,4 @@ export class Augmenter {
     return parts;
   }
 }
+declare(Augmenter, { aliases: ['speechbrain.augment.augmenter.Augmenter'] });

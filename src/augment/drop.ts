@@ -3,6 +3,7 @@ import { randomUniform, scope, type Tensor, tf } from '../engine/index.ts';
 import { computeAmplitude } from '../processing/amplitude.ts';
 import { filterPolyphase, type Polyphase } from '../processing/fast-convolution.ts';
 import { notchFilter } from '../processing/filters.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { augmentRandom, broadcastable, checkWaveforms, onWaveforms, ordered, samplesIn } from './common.ts';
 
@@ -60,6 +61,7 @@ export class DropFreq {
     });
   }
 }
+declare(DropFreq, { aliases: ['speechbrain.augment.time_domain.DropFreq'] });
 
 /** Silences a few stretches of each item, or with `noise_factor` replaces them by noise. Sizes are in samples. */
 export class DropChunk {
@@ -117,3 +119,4 @@ export class DropChunk {
     });
   }
 }
+declare(DropChunk, { aliases: ['speechbrain.augment.time_domain.DropChunk'] });

@@ -6,6 +6,7 @@ import { listFiles } from '../dataio/folders.ts';
 import type { ManifestRow } from '../dataio/manifest/types.ts';
 import { writeManifest } from '../dataio/manifest/write.ts';
 import { unzip } from '../dataio/unzip.ts';
+import { declare } from '../support/component.ts';
 import { InputError, messageOf } from '../support/errors.ts';
 import { explainWriteError, makeFolder } from '../support/files.ts';
 import { log } from '../support/log.ts';
@@ -69,3 +70,8 @@ export async function prepareDatasetFromUrl(options: OptionsIn<typeof preparatio
   if (rows.length === 0) log.warn(`${join(dest_folder, `*.${ext}`)} matches no audio, so generated sounds are used.`);
   writeManifest(csv_file, rows);
 }
+declare(prepareDatasetFromUrl, {
+  aliases: ['speechbrain.augment.preparation.prepare_dataset_from_URL'],
+  options: preparation.schema.shape,
+  outside: true,
+});

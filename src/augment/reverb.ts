@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { scope, type Tensor, tf } from '../engine/index.ts';
 import { computeAmplitude, rescale } from '../processing/amplitude.ts';
 import { convolveLong } from '../processing/fast-convolution.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { augmentRandom, onWaveforms } from './common.ts';
 import { roomBank, SORTINGS, type SoundBank } from './sounds.ts';
@@ -62,3 +63,4 @@ export class AddReverb {
     return scope(() => onWaveforms('AddReverb', waveforms, reverberate));
   }
 }
+declare(AddReverb, { aliases: ['speechbrain.augment.time_domain.AddReverb'] });

@@ -1,6 +1,7 @@
 // SpecAugment (Park et al., 2019): masks along time or frequency, and warping.
 import { z } from 'zod';
 import { detach, randomUniform, scope, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { augmentRandom, ordered } from './common.ts';
@@ -71,6 +72,7 @@ export class SpectrogramDrop {
     });
   }
 }
+declare(SpectrogramDrop, { aliases: ['speechbrain.augment.freq_domain.SpectrogramDrop'] });
 
 /** Interpolation weights by distance. The cubic is Keys's with a = -0.75, as in PyTorch. */
 const interpolators = {
@@ -124,3 +126,4 @@ export class Warping {
     });
   }
 }
+declare(Warping, { aliases: ['speechbrain.augment.freq_domain.Warping'] });

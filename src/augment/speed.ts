@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { bessel, greatestCommonDivisor } from '../dataio/audio/resample.ts';
 import { scope, type Tensor } from '../engine/index.ts';
 import { filterPolyphase, type Polyphase } from '../processing/fast-convolution.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { augmentRandom, onWaveforms } from './common.ts';
@@ -62,6 +63,7 @@ export class Resample {
     return { weights, outputs, hop, lead };
   }
 }
+declare(Resample, { aliases: ['speechbrain.augment.time_domain.Resample'] });
 
 /** Plays a batch at one of `speeds`, in percent: at 110 it is shorter and higher. Relative lengths stay valid. */
 export class SpeedPerturb {
@@ -87,3 +89,4 @@ export class SpeedPerturb {
     return augmentRandom().pick(this.resamplers).forward(waveforms);
   }
 }
+declare(SpeedPerturb, { aliases: ['speechbrain.augment.time_domain.SpeedPerturb'] });

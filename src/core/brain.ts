@@ -1,7 +1,9 @@
 import { DataLoader } from '../dataio/loader.ts';
+import { is } from '../engine/arguments.ts';
 import type { Tensor } from '../engine/index.ts';
 import { Module } from '../nnet/module.ts';
 import { type Optimizer, type OptimizerFactory, parametersOf } from '../nnet/optimizers.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import type { OptionsIn } from '../support/options.ts';
 import type { Checkpointer } from './checkpoints/checkpointer.ts';
@@ -220,3 +222,14 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
     return Object.fromEntries(Object.entries(this.#loop.position.at.losses).map(([name, sum]) => [name, meanOf(sum)]));
   }
 }
+declare(Brain, {
+  options: {
+    modules: is.object,
+    opt_class: is.optional.any,
+    hparams: is.optional.any,
+    run_opts: is.optional.any,
+    checkpointer: is.optional.any,
+    loss_threshold: is.optional.real,
+    loss_upper_lim: is.optional.real,
+  },
+});

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { declare } from '../support/component.ts';
 import { type OptionsIn, parseOptions } from '../support/options.ts';
 import type { Stateful } from '../support/state.ts';
 
@@ -21,3 +22,4 @@ export class EpochCounter implements Stateful<{ current: number }> {
     this.current = current;
   }
 }
+declare(EpochCounter, { aliases: ['speechbrain.utils.epoch_loop.EpochCounter'] });

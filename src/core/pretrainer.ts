@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import { OptionError, type Options, type OptionsIn, parseOptions } from '../support/options.ts';
@@ -69,3 +70,4 @@ export class Pretrainer {
     this.loaded = true;
   }
 }
+declare(Pretrainer, { aliases: ['speechbrain.utils.parameter_transfer.Pretrainer'] });

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { writeAudio } from '../dataio/audio/write.ts';
 import { writeHeatmap } from '../report/heatmap.ts';
 import { report, type Sample } from '../report/media.ts';
+import { declare } from '../support/component.ts';
 import { makeFolder, writeFileAtomic } from '../support/files.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { isMainProcess } from './distributed/world.ts';
@@ -39,3 +40,4 @@ export class ProgressSampleLogger {
     report.sample(id, sample);
   }
 }
+declare(ProgressSampleLogger, { aliases: ['speechbrain.utils.train_logger.ProgressSampleLogger'] });

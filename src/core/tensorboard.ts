@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import type { Writer } from 'protobufjs';
 import { z } from 'zod';
 import { epochOf } from '../report/run-data.ts';
+import { declare } from '../support/component.ts';
 import { appendToFile } from '../support/files.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { isMainProcess } from './distributed/world.ts';
@@ -79,3 +80,4 @@ export class TensorboardLogger {
     appendToFile(this.file, scalarsRecord(this.step, scalars));
   }
 }
+declare(TensorboardLogger, { aliases: ['speechbrain.utils.train_logger.TensorboardLogger'] });

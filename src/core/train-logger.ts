@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { declare } from '../support/component.ts';
 import { appendToFile } from '../support/files.ts';
 import { log } from '../support/log.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
@@ -47,3 +48,4 @@ export class FileTrainLogger {
     log.info(line, { stats });
   }
 }
+declare(FileTrainLogger, { aliases: ['speechbrain.utils.train_logger.FileTrainLogger'] });

@@ -1,5 +1,7 @@
 import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
 import { isTensor, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { didYouMean, InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import type { Audio } from './audio/types.ts';
@@ -108,8 +110,14 @@ export class PaddedBatch {
     return Object.values(this).values();
   }
 }
+declare(PaddedBatch, { args: { examples: is.list } });
 
 /** `new PaddedBatch`, as a loader's `collate_fn`. It is what `!name:` gives for PaddedBatch in YAML. */
 export function paddedBatch(examples: readonly object[], options?: OptionsIn<typeof PaddedBatch>): PaddedBatch {
   return new PaddedBatch(examples, options);
 }
+declare(paddedBatch, {
+  aliases: ['speechbrain.dataio.batch.PaddedBatch'],
+  args: { examples: is.list },
+  options: PaddedBatch.schema.shape,
+});

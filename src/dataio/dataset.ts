@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { parseOptions } from '../support/options.ts';
 import { findMissingFiles } from './manifest/check.ts';
@@ -158,3 +160,4 @@ export class DynamicItemDataset implements Dataset {
     return new InputError(`${place}(id ${this.rows[index].id}) ${error.message}`, { cause: error });
   }
 }
+declare(DynamicItemDataset, { args: { rows: is.list } });

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { z } from 'zod';
+import { declare } from '../support/component.ts';
 import { didYouMean, InputError } from '../support/errors.ts';
 import { writeFileAtomic } from '../support/files.ts';
 import { type OptionsIn, parseOptions } from '../support/options.ts';
@@ -184,3 +185,4 @@ export class CategoricalEncoder {
     return this;
   }
 }
+declare(CategoricalEncoder, { aliases: ['speechbrain.dataio.encoder.CategoricalEncoder'] });

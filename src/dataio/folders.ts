@@ -1,5 +1,7 @@
 import { type Dirent, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import { reading } from '../support/text.ts';
@@ -21,6 +23,7 @@ export function isFolder(path: string): boolean {
     return false;
   }
 }
+declare(isFolder, { args: { path: is.text }, hidden: true });
 
 function kindOf(folder: string, entry: Dirent): 'file' | 'folder' | undefined {
   try {
@@ -45,6 +48,7 @@ function entriesOf(folder: string): { name: string; kind: 'file' | 'folder' | un
 export function listFolders(folder: string): string[] {
   return entriesOf(folder).flatMap(({ name, kind }) => (kind === 'folder' ? [name] : []));
 }
+declare(listFolders, { args: { folder: is.text } });
 
 /** The sorted paths of the files under `folder` with one of these endings, in any case. Follows links, skips hidden files. */
 export function listFiles(
@@ -67,3 +71,7 @@ export function listFiles(
   visit(folder, []);
   return files;
 }
+declare(listFiles, {
+  args: { folder: is.text, extensions: is.optional.list },
+  options: { recursive: is.flag.default(true) },
+});

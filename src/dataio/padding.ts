@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { parseOptions } from '../support/options.ts';
 
@@ -61,3 +63,4 @@ export function batchPadRight(arrays: readonly ShapedArray[], options: PaddingOp
   const lengths = Float32Array.from(arrays, ({ shape }) => (largest[0] ? shape[0] / largest[0] : 1));
   return { data: padded, shape: [arrays.length, ...largest], lengths };
 }
+declare(batchPadRight, { args: { arrays: is.list }, options: padding.schema.shape });

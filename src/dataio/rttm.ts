@@ -1,4 +1,7 @@
 // NIST's formats for who spoke when (RTTM) and for which parts of a recording are scored (UEM).
+
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { writeFileAtomic } from '../support/files.ts';
 import { readLines } from '../support/text.ts';
@@ -62,6 +65,11 @@ export function readRttm(file: string): Map<string, Annotation> {
   }
   return recordings;
 }
+declare(readRttm, {
+  aliases: ['speechbrain.processing.diarization.read_rttm'],
+  args: { rttm_file_path: is.text },
+  outside: true,
+});
 
 /** Reads a UEM file: the spans to score, by recording. */
 export function readUem(file: string): Map<string, Span[]> {
@@ -76,6 +84,7 @@ export function readUem(file: string): Map<string, Span[]> {
   }
   return recordings;
 }
+declare(readUem, { args: { file: is.text } });
 
 /** The RTTM lines of one recording. A space in a name becomes an underscore, as spaces separate the fields. */
 export function formatRttm(recording: string, turns: readonly Turn[]): string {
@@ -93,3 +102,4 @@ export function formatRttm(recording: string, turns: readonly Turn[]): string {
 export function writeRttm(file: string, recording: string, turns: readonly Turn[]): void {
   writeFileAtomic(file, formatRttm(recording, turns));
 }
+declare(writeRttm, { args: { file: is.text, recording: is.text, turns: is.list } });

@@ -1,6 +1,8 @@
 // The format: https://github.com/huggingface/safetensors#format
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError, messageOf } from '../support/errors.ts';
 import { errorCode, writeFileAtomic } from '../support/files.ts';
 
@@ -139,6 +141,7 @@ export function readSafetensors(file: string): Safetensors {
     if (descriptor >= 0) closeSync(descriptor);
   }
 }
+declare(readSafetensors, { args: { file: is.text } });
 
 /** A tensor whose values are fetched only when their turn comes to be written. */
 export interface LazyTensor {
@@ -196,3 +199,4 @@ export function writeSafetensors(
 ): void {
   writeFileAtomic(file, encodeSafetensors(tensors, metadata));
 }
+declare(writeSafetensors, { args: { file: is.text, tensors: is.object, metadata: is.optional.any } });

@@ -1,6 +1,8 @@
 // Delimited text with a header, as programs and spreadsheets save it.
 import { createRequire } from 'node:module';
 import type * as csvParse from 'csv-parse/sync';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { didYouMean, InputError } from '../support/errors.ts';
 import { writeFileAtomic } from '../support/files.ts';
 import { linesOf, readText } from '../support/text.ts';
@@ -185,6 +187,7 @@ export function readTable(file: string, { columns }: { columns: string[] }): Omi
   if (problems.length > 0) throw problemsError(file, problems);
   return table;
 }
+declare(readTable, { args: { file: is.text }, options: { columns: is.list } });
 
 /** One line of CSV, with no line end. No text in it runs as a formula; with `asText`, none turns into a number. */
 export function csvLine(cells: readonly unknown[], { asText = false } = {}): string {
@@ -219,3 +222,4 @@ export function writeTable(file: string, rows: readonly object[], { columns = co
     index === 0 ? `\uFEFF${csvLine(columns)}\r\n` : `${csvLine(cells(rows[index - 1]), { asText: true })}\r\n`;
   writeFileAtomic(file, inPieces(rows.length + 1, line));
 }
+declare(writeTable, { args: { file: is.text, rows: is.list }, options: { columns: is.optional.list } });

@@ -1,3 +1,5 @@
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { readText } from '../support/text.ts';
 
@@ -42,6 +44,7 @@ export function readTextGrid(file: string): Map<string, Interval[]> {
   }
   return tiers;
 }
+declare(readTextGrid, { args: { file: is.text } });
 
 /** An utterance's phonemes from its first to its last, with `spn` for each silence between them. */
 export interface TimedPhonemes {
@@ -85,3 +88,4 @@ export function readTimedPhonemes(file: string): TimedPhonemes {
   }
   return timed;
 }
+declare(readTimedPhonemes, { args: { file: is.text } });

@@ -1,3 +1,5 @@
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import { readText } from '../support/text.ts';
@@ -97,6 +99,7 @@ export function readTranscripts(file: string, given?: TranscriptFormat): Transcr
   }
   return { format, texts };
 }
+declare(readTranscripts, { args: { file: is.text, format: is.optional.text } });
 
 function sample(ids: string[]): string {
   const shown = ids.slice(0, 5).join(', ') + (ids.length > 5 ? ', ...' : '');
@@ -147,3 +150,7 @@ export function readTranscriptPairs(refFile: string, hypFile: string, options: P
     .map(([id, reference]) => ({ id, reference, hypothesis: hypotheses.get(id) ?? '' }));
   return { format, pairs, absent };
 }
+declare(readTranscriptPairs, {
+  args: { refFile: is.text, hypFile: is.text },
+  options: { format: is.optional.text, mode: is.optional.text },
+});

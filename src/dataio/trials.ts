@@ -1,4 +1,7 @@
 // Lists of verification trials, with or without their scores.
+
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { writeFileAtomic } from '../support/files.ts';
 import { linesOf, readText } from '../support/text.ts';
@@ -84,6 +87,7 @@ export function readTrials(file: string): Trial[] {
   requireBothKinds(file, same, trials.length - same);
   return trials;
 }
+declare(readTrials, { args: { file: is.text } });
 
 /** Reads the scores of the same-speaker (`positive`) and different-speaker (`negative`) trials. */
 export function readScores(file: string): { positive: number[]; negative: number[] } {
@@ -101,9 +105,11 @@ export function readScores(file: string): { positive: number[]; negative: number
   requireBothKinds(file, positive.length, negative.length);
   return { positive, negative };
 }
+declare(readScores, { args: { file: is.text } });
 
 /** Writes `enrol test label score` lines. */
 export function writeScores(file: string, trials: readonly Trial[], scores: ArrayLike<number>): void {
   const lines = trials.map(({ enrol, test, same }, i) => `${enrol} ${test} ${Number(same)} ${scores[i]}\n`);
   writeFileAtomic(file, lines.join(''));
 }
+declare(writeScores, { args: { file: is.text, trials: is.list, scores: is.list } });

@@ -1,5 +1,7 @@
 import { closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
 import { dirname, resolve, sep } from 'node:path';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 
 /** Unpacks a zip archive into `folder` as it arrives. */
@@ -32,3 +34,4 @@ export async function unzip(archive: AsyncIterable<Uint8Array>, folder: string):
     for (const descriptor of open) closeSync(descriptor);
   }
 }
+declare(unzip, { args: { archive: is.object, folder: is.text }, hidden: true });

@@ -1,5 +1,7 @@
 import { Configuration } from '../core/hparams/configuration.ts';
-import { registry } from '../registry.ts';
+import { is } from '../engine/arguments.ts';
+import { registry } from '../library.ts';
+import { declare } from '../support/component.ts';
 
 /** Builds all that a HyperPyYAML file describes. `overrides` replace values first, by dotted key: `{ 'opt_class.lr': 0.01 }`. */
 export async function loadHyperparams<Hparams = Record<string, unknown>>(
@@ -9,3 +11,4 @@ export async function loadHyperparams<Hparams = Record<string, unknown>>(
   const changes = Object.entries(overrides).map(([key, value]) => ({ key, value }));
   return new Configuration(file, { registry, overrides: changes }).buildAll<Hparams>();
 }
+declare(loadHyperparams, { args: { file: is.text, overrides: is.optional.any } });

@@ -1,16 +1,18 @@
 // The one way in to a trained model: a run folder, a SpeechBrain model folder or a Hugging Face name.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { isPlainObject } from '../core/hparams/components.ts';
 import type { Configuration, Key } from '../core/hparams/configuration.ts';
 import { type ModelFolder, openModelFolder, type Part } from '../core/models/folder.ts';
 import { locateSource } from '../core/models/source.ts';
 import { loadWeights } from '../core/models/weights.ts';
 import { type RunResults, readResults } from '../core/runs/folder.ts';
-import type { Task } from '../core/runs/recipe.ts';
+import { is } from '../engine/arguments.ts';
+import { registry } from '../library.ts';
+import type { Serving } from '../lobes/serving.ts';
 import { Module } from '../nnet/module.ts';
-import { registry } from '../registry.ts';
+import { type Declarable, declare, servingOf, type Task } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
+import { isPlainObject } from '../support/signature.ts';
 
 export interface LoadOptions {
   /** The task or tasks that the model must serve. */
@@ -32,6 +34,11 @@ const taskUses: Record<Task, [kind: string, use: string]> = {
 function modulesIn(value: unknown): Module[] {
   if (value instanceof Module) return [value];
   return Array.isArray(value) || isPlainObject(value) ? Object.values(value).flatMap(modulesIn) : [];
+}
+
+function classesOf(config: Configuration): string {
+  const names = config.targets().filter((name) => /models|nnet|#/.test(name));
+  return names.slice(0, 4).join(', ') || 'no module';
 }
 
 /** A trained model. Its keys are those of its `hyperparams.yaml`; a list of keys leads to a nested one. */
@@ -113,6 +120,18 @@ export class LoadedModel {
     return modules;
   }
 
+  /** How the model serves `task`, by the declaration of one of its classes or of a class that one of them extends. */
+  async serving<Served extends keyof Serving>(task: Served): Promise<Serving[Served]> {
+    const among = (classes: Declarable[]): unknown => classes.map((each) => servingOf(each, task)).find(Boolean);
+    const trained = async (): Promise<Declarable[]> =>
+      Array.from((await this.trainedModules()).values(), (module) => module.constructor);
+    const serve = among(this.config.components()) ?? among(await trained());
+    if (serve) return serve as Serving[Served];
+    throw new InputError(
+      `${this.source}: expected ${taskUses[task][0]} that sbts can run, but it is made of ${classesOf(this.config)}.`,
+    );
+  }
+
   private load(part: Part): Promise<unknown> {
     const loaded =
       this.loading.get(part) ??
@@ -133,13 +152,9 @@ function requireTask(source: string, { task, config }: ModelFolder, wanted: read
   if (wanted.length === 0 || (task !== undefined && wanted.includes(task))) return;
   const expected = `expected ${wanted.map((each) => taskUses[each][0]).join(' or ')}`;
   if (task) throw new InputError(`${source}: ${expected}, but found ${taskUses[task][0]}. ${taskUses[task][1]}`);
-  const classes =
-    config
-      .targets()
-      .filter((name) => /models|nnet|#/.test(name))
-      .slice(0, 4)
-      .join(', ') || 'no module';
-  throw new InputError(`${source}: ${expected}, but found a kind of model that sbts lacks, made of ${classes}.`);
+  throw new InputError(
+    `${source}: ${expected}, but found a kind of model that sbts lacks, made of ${classesOf(config)}.`,
+  );
 }
 
 /** Opens a run folder, a SpeechBrain model folder or a Hugging Face model. No code from it runs without `trust_code`. */
@@ -154,3 +169,4 @@ export async function loadModel(
   if (!unknowable) requireTask(source, opened, [task].flat());
   return new LoadedModel(source, folder, opened);
 }
+declare(loadModel, { args: { source: is.text }, options: { task: is.optional.any, trust_code: is.optional.flag } });

@@ -1,5 +1,7 @@
 import type { Audio } from '../dataio/index.ts';
+import { is } from '../engine/arguments.ts';
 import type { Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError, messageOf } from '../support/errors.ts';
 import { type MelOptions, parseMelOptions } from './features/mel-spectrogram.ts';
 
@@ -53,6 +55,7 @@ export function melSettings(
     );
   }
 }
+declare(melSettings, { args: { model: is.object, defaults: is.optional.any } });
 
 /** Refuses a vocoder that was trained on other spectrograms than the acoustic model makes. */
 export function checkSameMel(model: MelOptions, vocoder: MelOptions, vocoderName: string): void {

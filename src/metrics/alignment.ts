@@ -1,5 +1,7 @@
+import { is } from '../engine/arguments.ts';
 import type { Tensor } from '../engine/index.ts';
 import { argMax } from '../processing/vectors.ts';
+import { declare } from '../support/component.ts';
 import type { Mergeable } from '../support/state.ts';
 
 /** How one utterance's attention moved over its text. */
@@ -21,6 +23,7 @@ export function alignmentScores(weights: readonly ArrayLike<number>[]): Alignmen
     backward_jumps: path.filter((token, step) => step > 0 && token < path[step - 1]).length,
   };
 }
+declare(alignmentScores, { args: { weights: is.list } });
 
 /** Attention of a batch, and how much of it is not padding. */
 interface Aligned {
@@ -89,3 +92,4 @@ export class AlignmentStats implements Mergeable<Entry[]> {
     this.items.set(id, { ...this.items.get(id), ...figures });
   }
 }
+declare(AlignmentStats);

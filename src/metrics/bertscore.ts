@@ -1,5 +1,7 @@
 /** BERTScore (Zhang et al., 2020): each token is matched to its most similar token on the other side. */
 import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { progress } from '../support/progress.ts';
@@ -24,6 +26,10 @@ export interface BERTScoreSummary {
 export function getBertTokenMask(lm: Pick<TextModel, 'specialTokens'>): (token: number) => boolean {
   return (token) => !lm.specialTokens.has(token);
 }
+declare(getBertTokenMask, {
+  aliases: ['speechbrain.utils.bertscore.get_bert_token_mask'],
+  args: { tokenizer: is.object },
+});
 
 /** Each token's smoothed inverse document frequency in `corpus`, or 1 without one. */
 export function getBertscoreTokenWeights(
@@ -37,6 +43,10 @@ export function getBertscoreTokenWeights(
   }
   return (token) => Math.log((corpus.length + 1) / ((documents.get(token) ?? 0) + 1));
 }
+declare(getBertscoreTokenWeights, {
+  aliases: ['speechbrain.utils.bertscore.get_bertscore_token_weights'],
+  args: { tokenizer: is.object, corpus: is.optional.list },
+});
 
 function dot(a: Float32Array, b: Float32Array): number {
   let sum = 0;
@@ -177,3 +187,4 @@ export class BERTScoreStats {
     );
   }
 }
+declare(BERTScoreStats, { aliases: ['speechbrain.utils.bertscore.BERTScoreStats'] });

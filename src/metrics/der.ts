@@ -1,6 +1,8 @@
 // The diarization error rate, by the rules of NIST's md-eval.
 import { munkres } from 'munkres';
 import { readRttm, readUem, type Span, type Turn } from '../dataio/rttm.ts';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 
@@ -96,6 +98,15 @@ export function diarizationErrors(
   }
   return withRate(times);
 }
+declare(diarizationErrors, {
+  args: { reference: is.list, system: is.list },
+  options: {
+    collar: is.optional.real,
+    ignore_overlap: is.optional.flag,
+    uem: is.optional.list,
+    unscored: is.optional.list,
+  },
+});
 
 /** Scores a system's RTTM file against a reference. A recording that the system lacks counts as all missed. */
 export function scoreRttm(
@@ -136,3 +147,7 @@ export function scoreRttm(
     throw new InputError(`No speech of ${referenceFile} is left to score. Check the collar and the UEM.`);
   return { der, ...total, recordings };
 }
+declare(scoreRttm, {
+  args: { referenceFile: is.text, systemFile: is.text },
+  options: { collar: is.optional.real, ignore_overlap: is.optional.flag, uem: is.optional.text },
+});

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { didYouMean, InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { alignTokens, countEdits, type Edit, type Token, type TokenComparator } from './edit-distance.ts';
@@ -151,3 +152,4 @@ export class ErrorRateStats {
     return concepts.length > 0 ? concepts.map((concept) => concept.join(' ')) : [''];
   }
 }
+declare(ErrorRateStats, { aliases: ['speechbrain.utils.metric_stats.ErrorRateStats'] });

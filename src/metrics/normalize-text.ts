@@ -1,5 +1,7 @@
 /** Transcript normalisation before scoring, after appendix C of the Whisper paper (Radford et al., 2022). */
 import { createRequire } from 'node:module';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { numbersToDigits } from './spoken-numbers.ts';
 
 export type Normalization = 'basic' | 'english';
@@ -57,3 +59,4 @@ export function normalizeTranscript(text: string, style: Normalization = 'englis
   const normal = style === 'english' ? english(spoken) : spoken.normalize('NFKC').replace(/[\p{S}\p{P}]/gu, ' ');
   return normal.toLowerCase().replace(/\s+/g, ' ').trim();
 }
+declare(normalizeTranscript, { args: { text: is.text, style: is.text.default('english') } });

@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { declare } from '../support/component.ts';
 import { InputError, RunError } from '../support/errors.ts';
 import { cachePath } from '../support/paths.ts';
 import { findPython, succeeds } from '../support/programs.ts';
@@ -22,6 +23,7 @@ const receipt = (): string => join(folder(), 'installed.txt');
 export function pesqInstalled(): boolean {
   return existsSync(receipt()) && existsSync(venvPython());
 }
+declare(pesqInstalled);
 
 /** The Python that has the `pesq` package. Throws an error that gives the command to install it. */
 export function pesqPython(): string {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Audio } from '../dataio/audio/types.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type OptionsIn, parseOptions } from '../support/options.ts';
 import { WorkerPool } from '../support/workers.ts';
@@ -68,3 +69,4 @@ export class ScoringPool {
     return this.#threads.run('score', metric, reference.samples, estimate.samples, reference.sampleRate);
   }
 }
+declare(ScoringPool, { outside: true });

@@ -1,4 +1,6 @@
 import type { Audio } from '../dataio/audio/types.ts';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { log } from '../support/log.ts';
 import type { PairMetric, ScoringPool } from './pool.ts';
 import { UnscorableError } from './unscorable.ts';
@@ -21,6 +23,7 @@ export async function scoreOrSkip(
     return undefined;
   }
 }
+declare(scoreOrSkip, { args: { pool: is.object, metric: is.given, pair: is.object } });
 
 /** Collects several metrics of estimates against their references. A pair that cannot be scored is left out, by id. */
 export class QualityStats {
@@ -76,3 +79,4 @@ export class QualityStats {
     }
   }
 }
+declare(QualityStats, { args: { pool: is.object, metrics: is.object } });

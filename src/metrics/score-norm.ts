@@ -1,5 +1,7 @@
+import { is } from '../engine/arguments.ts';
 import { linear, scope, tf } from '../engine/index.ts';
 import { cosineSimilarity, unitVector, type Vector } from '../processing/vectors.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 
 const kinds = ['z-norm', 't-norm', 's-norm'] as const;
@@ -22,6 +24,7 @@ export function checkScoreNorm(name: unknown): void {
   if (name == null || kinds.includes(name as ScoreNorm)) return;
   throw new InputError(`Unknown score_norm \`${name}\`. Use ${kinds.join(', ')} or null.`);
 }
+declare(checkScoreNorm, { args: { name: is.optional.any } });
 
 type Standardise = (score: number) => number;
 
@@ -71,3 +74,7 @@ export function scoreTrials(
   const byName = Object.fromEntries(names.map((name, i) => [name, fitted[i]]));
   return trials.map((trial, i) => sides.reduce((sum, side) => sum + byName[trial[side]](scores[i]), 0) / sides.length);
 }
+declare(scoreTrials, {
+  args: { trials: is.list, embeddings: is.object },
+  options: { score_norm: is.optional.text, cohort: is.optional.list, cohort_size: is.optional.integer },
+});

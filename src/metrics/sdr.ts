@@ -1,5 +1,7 @@
 /** BSS-eval (Vincent, Gribonval and Févotte, 2006) with time-invariant distortion filters, as `mir_eval` computes it. */
 import FFT from 'fft.js';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { bestPermutation } from '../support/permutations.ts';
 import { energyRatio } from './si-snr.ts';
@@ -142,3 +144,4 @@ export function bssEval(references: Signal[], estimates: Signal[]): BssEval {
     permutation,
   };
 }
+declare(bssEval, { args: { references: is.list, estimates: is.list } });

@@ -1,3 +1,5 @@
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { bestPermutation } from '../support/permutations.ts';
 import { bssEval } from './sdr.ts';
 import { siSnr } from './si-snr.ts';
@@ -28,3 +30,4 @@ export function separationScores(
     sdri: sdr - mean(references.map((reference) => bssEval([reference], [mixture]).sdr[0])),
   };
 }
+declare(separationScores, { args: { mixture: is.samples, references: is.list, estimates: is.list } });

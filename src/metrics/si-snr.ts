@@ -1,3 +1,5 @@
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 
 /** The same floor as the training loss, so that silence scores -80 dB and not NaN. */
@@ -28,6 +30,7 @@ export function siSnr(reference: ArrayLike<number>, estimate: ArrayLike<number>)
   const target = product ** 2 / referenceEnergy;
   return energyRatio(target, estimateEnergy - target);
 }
+declare(siSnr, { args: { reference: is.list, estimate: is.list } });
 
 /** `wanted / unwanted` in dB, held between -80 and 120 dB whatever the signals' scale. */
 export function energyRatio(wanted: number, unwanted: number): number {

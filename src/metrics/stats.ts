@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { noGrad, scope, type Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import type { Mergeable, Stateful } from '../support/state.ts';
 
@@ -107,3 +108,4 @@ export class MetricStats implements Mergeable<Entry[]>, Stateful<Entry[]> {
     this.entries = merged.sort(([a], [b]) => Number(a > b) - Number(a < b));
   }
 }
+declare(MetricStats, { aliases: ['speechbrain.utils.metric_stats.MetricStats'] });

@@ -1,6 +1,8 @@
 // STOI: Taal et al., "An algorithm for intelligibility prediction of time-frequency weighted noisy speech", 2011.
 // ESTOI: Jensen and Taal, "An algorithm for predicting the intelligibility of speech masked by modulated noise", 2016.
 import FFT from 'fft.js';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { resampleLikeOctave } from './stoi-resample.ts';
 import { checkScorable, UnscorableError } from './unscorable.ts';
@@ -150,8 +152,10 @@ function meanOverSegments(
 export function stoi(reference: Float32Array, estimate: Float32Array, sampleRate: number): number {
   return meanOverSegments(reference, estimate, sampleRate, temporalCorrelation);
 }
+declare(stoi, { args: { reference: is.samples, estimate: is.samples, sampleRate: is.real } });
 
 /** Extended STOI, which also holds for noise whose level fluctuates. */
 export function estoi(reference: Float32Array, estimate: Float32Array, sampleRate: number): number {
   return meanOverSegments(reference, estimate, sampleRate, spectralCorrelation);
 }
+declare(estoi, { args: { reference: is.samples, estimate: is.samples, sampleRate: is.real } });

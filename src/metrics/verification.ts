@@ -1,3 +1,5 @@
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 
 /** The costs of the detection cost function, and the prior probability of a same-speaker trial. */
@@ -50,3 +52,7 @@ export function verificationMetrics(
   }
   return { eer: best.eer, min_dcf: cost / Math.min(missCost, alarmCost), threshold: best.threshold };
 }
+declare(verificationMetrics, {
+  args: { positive: is.list, negative: is.list },
+  options: { c_miss: is.real.default(1), c_fa: is.real.default(1), p_target: is.real.default(0.01) },
+});

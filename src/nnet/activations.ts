@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { gelu, type Parameter, silu, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { init, type Layer, Module } from './module.ts';
 import { size } from './sizes.ts';
@@ -22,42 +23,49 @@ export class Identity extends Plain {
     return x;
   }
 }
+declare(Identity, { aliases: ['torch.nn.Identity'] });
 
 export class ReLU extends Plain {
   forward(x: Tensor): Tensor {
     return x.relu();
   }
 }
+declare(ReLU, { aliases: ['torch.nn.ReLU'] });
 
 export class Sigmoid extends Plain {
   forward(x: Tensor): Tensor {
     return x.sigmoid();
   }
 }
+declare(Sigmoid, { aliases: ['torch.nn.Sigmoid'] });
 
 export class Tanh extends Plain {
   forward(x: Tensor): Tensor {
     return x.tanh();
   }
 }
+declare(Tanh, { aliases: ['torch.nn.Tanh'] });
 
 export class GELU extends Plain {
   forward(x: Tensor): Tensor {
     return gelu(x);
   }
 }
+declare(GELU, { aliases: ['torch.nn.GELU'] });
 
 export class ELU extends Plain {
   forward(x: Tensor): Tensor {
     return x.elu();
   }
 }
+declare(ELU, { aliases: ['torch.nn.ELU'] });
 
 export class Softplus extends Plain {
   forward(x: Tensor): Tensor {
     return x.softplus();
   }
 }
+declare(Softplus, { aliases: ['torch.nn.Softplus'] });
 
 /** SiLU of `beta * x`, as in SpeechBrain. */
 export class Swish extends Module {
@@ -73,6 +81,7 @@ export class Swish extends Module {
     return silu(this.options.beta === 1 ? x : x.mul(this.options.beta));
   }
 }
+declare(Swish, { aliases: ['speechbrain.nnet.activations.Swish', 'torch.nn.SiLU'] });
 
 export class LeakyReLU extends Module {
   static readonly schema = z.strictObject({ negative_slope: z.number().default(0.01), inplace });
@@ -87,6 +96,7 @@ export class LeakyReLU extends Module {
     return x.leakyRelu(this.options.negative_slope);
   }
 }
+declare(LeakyReLU, { aliases: ['torch.nn.LeakyReLU'] });
 
 /** Leaky ReLU with a trained slope: one for all, or one for each channel of the last axis. */
 export class PReLU extends Module {
@@ -103,6 +113,7 @@ export class PReLU extends Module {
     return x.prelu(this.weight);
   }
 }
+declare(PReLU, { aliases: ['torch.nn.PReLU'] });
 
 /** SpeechBrain's Softmax. With `reshape`, `dim` counts as if batch and time were one axis. */
 export class Softmax extends Module {
@@ -125,6 +136,7 @@ export class Softmax extends Module {
     return apply(x.reshape([-1, ...x.shape.slice(2)]), dim).reshape(x.shape);
   }
 }
+declare(Softmax, { aliases: ['speechbrain.nnet.activations.Softmax'] });
 
 /** `torch.nn.Softmax`. */
 export class TorchSoftmax extends Module {
@@ -140,6 +152,7 @@ export class TorchSoftmax extends Module {
     return tf.softmax(x, this.options.dim);
   }
 }
+declare(TorchSoftmax, { aliases: ['torch.nn.Softmax'] });
 
 /** `torch.nn.LogSoftmax`. */
 export class LogSoftmax extends TorchSoftmax {
@@ -147,6 +160,7 @@ export class LogSoftmax extends TorchSoftmax {
     return tf.logSoftmax(x, this.options.dim);
   }
 }
+declare(LogSoftmax, { aliases: ['torch.nn.LogSoftmax'] });
 
 const BY_NAME = {
   relu: ReLU,

@@ -1,5 +1,7 @@
 import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
 import { attention, dropout, linear, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { activationSchema, makeActivation } from './activations.ts';
 import { chunkVisibility, type DynChunkTrainConfig } from './dynamic-chunks.ts';
@@ -25,6 +27,7 @@ const toBias = (visible: Tensor): Tensor => visible.sub(1).mul(HIDDEN);
 export function lookaheadBias(frames: number): Tensor {
   return toBias(chunkVisibility(frames, 1, null));
 }
+declare(lookaheadBias, { args: { frames: is.integer } });
 
 function combinedBias({ mask, bias, chunks }: MixingMasks, keys: number): Tensor | undefined {
   const terms = [
@@ -94,6 +97,7 @@ export class MultiheadAttention extends Module {
     return linear(output, this.outWeight, this.outBias);
   }
 }
+declare(MultiheadAttention, { aliases: ['speechbrain.nnet.attention.MultiheadAttention'] });
 
 /** The transformer's two-layer network, applied to each frame alone. */
 export class PositionalwiseFeedForward extends Module {
@@ -122,3 +126,4 @@ export class PositionalwiseFeedForward extends Module {
     return this.contract.forward(dropout(hidden, this.training ? this.options.dropout : 0));
   }
 }
+declare(PositionalwiseFeedForward, { aliases: ['speechbrain.nnet.attention.PositionalwiseFeedForward'] });

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type OptionsIn, parseOptions } from '../support/options.ts';
 import { type Layer, Module } from './module.ts';
 
@@ -19,6 +20,7 @@ export class ModuleList extends Module {
     this.modules = this.children('', parseOptions(ModuleList, options).modules);
   }
 }
+declare(ModuleList, { aliases: ['torch.nn.ModuleList'] });
 
 /** Modules by name, to save or optimise together. */
 export class ModuleDict extends Module {
@@ -31,6 +33,7 @@ export class ModuleDict extends Module {
     for (const [name, module] of Object.entries(this.modules)) this.child(name, module);
   }
 }
+declare(ModuleDict, { aliases: ['torch.nn.ModuleDict'] });
 
 /** Layers applied in turn. A list names them 0, 1, 2; a mapping gives their names. */
 export class Sequential extends Module {
@@ -50,3 +53,4 @@ export class Sequential extends Module {
     return this.layers.reduce((y, layer) => layer.forward(y), x);
   }
 }
+declare(Sequential, { aliases: ['torch.nn.Sequential'] });

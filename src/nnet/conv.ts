@@ -8,6 +8,7 @@ import {
   padTime,
   type Tensor,
 } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { OptionError, type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { type Initializer, init, Module } from './module.ts';
 import { inputShape, inputWidth, size } from './sizes.ts';
@@ -83,6 +84,7 @@ export class TorchConv1d extends Filtered {
     });
   }
 }
+declare(TorchConv1d, { aliases: ['torch.nn.Conv1d'] });
 
 /** `torch.nn.ConvTranspose1d`, channels last. */
 export class TorchConvTranspose1d extends Filtered {
@@ -110,6 +112,7 @@ export class TorchConvTranspose1d extends Filtered {
     return convTranspose1d(x, this.weight, this.bias, this.options);
   }
 }
+declare(TorchConvTranspose1d, { aliases: ['torch.nn.ConvTranspose1d'] });
 
 /** `torch.nn.Conv2d`, on [batch, channels, height, width]. */
 export class TorchConv2d extends Filtered {
@@ -137,6 +140,7 @@ export class TorchConv2d extends Filtered {
     return conv2d(x, this.weight, this.bias, this.options);
   }
 }
+declare(TorchConv2d, { aliases: ['torch.nn.Conv2d'] });
 
 const CONV_INITS: Record<string, Initializer> = {
   kaiming: init.kaimingNormal(),
@@ -216,3 +220,4 @@ export class Conv1d extends Module {
     return [side, side, padding_mode];
   }
 }
+declare(Conv1d, { aliases: ['speechbrain.nnet.CNN.Conv1d'] });

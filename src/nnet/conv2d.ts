@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { conv2d, noGrad, type PaddingMode, type Parameter, padTime, type Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { OptionError, type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { init, Module } from './module.ts';
 import { inputShape, inputWidth, size } from './sizes.ts';
@@ -103,3 +104,4 @@ export class Conv2d extends Module {
     }, x);
   }
 }
+declare(Conv2d, { aliases: ['speechbrain.nnet.CNN.Conv2d'] });

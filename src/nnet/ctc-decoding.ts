@@ -1,6 +1,8 @@
 /** Decoders for the output of a CTC model. They take frames a block at a time, so they also serve streams. */
 import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
 import type { Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 
@@ -13,9 +15,14 @@ export interface CtcSearch {
 }
 
 /** Merges repeated labels, then drops the blanks. */
-export function filterCtcOutput<Label>(labels: Label[], { blank_id }: { blank_id: Label }): Label[] {
+export function filterCtcOutput<Label>(labels: Label[], { blank_id = -1 }: { blank_id?: Label | -1 } = {}): Label[] {
   return labels.filter((label, index) => label !== blank_id && (index === 0 || label !== labels[index - 1]));
 }
+declare(filterCtcOutput, {
+  aliases: ['speechbrain.decoders.ctc.filter_ctc_output'],
+  args: { string_pred: is.list },
+  options: { blank_id: z.unknown().default(-1) },
+});
 
 function argMax(values: Float32Array): number {
   let best = 0;
@@ -61,6 +68,11 @@ export function ctcGreedyDecode(scores: Tensor, lengths?: Tensor, { blank_id = -
   const blank = blank_id < 0 ? classes + blank_id : blank_id;
   return searchEach(scores, lengths, () => greedySearch(classes, blank)).map((search) => search.best());
 }
+declare(ctcGreedyDecode, {
+  aliases: ['speechbrain.decoders.ctc.ctc_greedy_decode'],
+  args: { probabilities: is.tensor, seq_lens: is.optional.tensor },
+  options: { blank_id: is.integer.default(-1) },
+});
 
 /** A label sequence, as a link to the one without its last label, so that extending it costs nothing. */
 interface Prefix {
@@ -182,3 +194,4 @@ export class CTCBeamSearcher {
       .map(({ beam }) => beam);
   }
 }
+declare(CTCBeamSearcher, { aliases: ['speechbrain.decoders.ctc.CTCBeamSearcher'] });

@@ -1,6 +1,7 @@
 /** Denoising diffusion (Ho et al., 2020). */
 import { z } from 'zod';
 import { noGrad, type Random, randomNormal, randomStream, scope, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { progress } from '../support/progress.ts';
 import { fold } from './fold.ts';
@@ -20,6 +21,7 @@ export class GaussianNoise extends Module {
     return randomNormal(like.shape, random);
   }
 }
+declare(GaussianNoise, { aliases: ['speechbrain.nnet.diffusion.GaussianNoise'] });
 
 const hasForward = (value: unknown): boolean => typeof (value as { forward?: unknown } | null)?.forward === 'function';
 const beta = z.number().positive().lt(1);
@@ -127,6 +129,7 @@ export class DenoisingDiffusion extends Module {
     }
   }
 }
+declare(DenoisingDiffusion, { aliases: ['speechbrain.nnet.diffusion.DenoisingDiffusion'] });
 
 /** The share of the signal's power that is left after each step: the papers' ᾱ. */
 export function signalPowers(betas: number[]): number[] {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { dropout, type Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { Module } from './module.ts';
 
@@ -20,3 +21,4 @@ export class Dropout extends Module {
     return this.training ? dropout(x, this.options.p) : x;
   }
 }
+declare(Dropout, { aliases: ['torch.nn.Dropout'] });

@@ -1,6 +1,7 @@
 /** Dynamic chunk training (Zhang et al., 2020): one model that decodes whole utterances and streams. */
 import { z } from 'zod';
 import { randomStream, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 
@@ -29,6 +30,7 @@ export class DynChunkTrainConfig {
     return this.left_context_size === null ? null : this.left_context_size * this.chunk_size;
   }
 }
+declare(DynChunkTrainConfig, { aliases: ['speechbrain.utils.dynamic_chunk_training.DynChunkTrainConfig'] });
 
 /** `[frames, frames]`: 1 where the row's frame may see the column's, else 0. */
 export function chunkVisibility(frames: number, chunkSize: number, leftChunks: number | null): Tensor {
@@ -80,3 +82,6 @@ export class DynChunkTrainConfigRandomSampler {
     return new DynChunkTrainConfig({ chunk_size, left_context_size });
   }
 }
+declare(DynChunkTrainConfigRandomSampler, {
+  aliases: ['speechbrain.utils.dynamic_chunk_training.DynChunkTrainConfigRandomSampler'],
+});

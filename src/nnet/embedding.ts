@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { detach, type Parameter, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { type Initializer, init, Module } from './module.ts';
 import { size } from './sizes.ts';
@@ -36,6 +37,7 @@ export class TorchEmbedding extends Module {
     return tf.where(indices.equal(tf.scalar(padding_idx, 'int32')).expandDims(-1), detach(rows), rows);
   }
 }
+declare(TorchEmbedding, { aliases: ['torch.nn.Embedding'] });
 
 /** SpeechBrain's Embedding. As one-hot vectors it is fixed, and `blank_id` maps to zeros. */
 export class Embedding extends Module {
@@ -65,3 +67,4 @@ export class Embedding extends Module {
     return this.weight.gather(tokens.toInt());
   }
 }
+declare(Embedding, { aliases: ['speechbrain.nnet.embedding.Embedding'] });

@@ -1,6 +1,7 @@
 // Normalisations of [batch, ..., channels] that take their statistics from part of the channels or of the batch.
 import { z } from 'zod';
 import { batchNorm, noGrad, type Parameter, type Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { OptionError, type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { init, Module } from './module.ts';
@@ -30,6 +31,7 @@ export class BatchNorm2d extends Module {
     return this.norm.forward(x);
   }
 }
+declare(BatchNorm2d, { aliases: ['speechbrain.nnet.normalization.BatchNorm2d'] });
 
 /** A normalisation of each item's groups of channels, with a learned scale and shift for each channel. */
 class Grouped extends Module {
@@ -82,6 +84,7 @@ export class GroupNorm extends Grouped {
     return this.normalize(x, this.options.num_groups, this.options.eps).y;
   }
 }
+declare(GroupNorm, { aliases: ['speechbrain.nnet.normalization.GroupNorm'] });
 
 /** Instance normalisation of [batch, time, channels]. With `track_running_stats`, evaluation uses training's means. */
 export class InstanceNorm1d extends Grouped {
@@ -128,8 +131,10 @@ export class InstanceNorm1d extends Grouped {
     return y;
   }
 }
+declare(InstanceNorm1d, { aliases: ['speechbrain.nnet.normalization.InstanceNorm1d'] });
 
 /** Instance normalisation of [batch, time, features, channels]. */
 export class InstanceNorm2d extends InstanceNorm1d {
   protected override readonly axes = ['batch', 'time', 'features'];
 }
+declare(InstanceNorm2d, { aliases: ['speechbrain.nnet.normalization.InstanceNorm2d'] });

@@ -1,6 +1,7 @@
 /** HyperMixing (Mai et al., 2023): token mixing in linear time, by an MLP whose weights are made from the tokens. */
 import { z } from 'zod';
 import { gelu, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import type { MixingMasks } from './attention.ts';
 import { chunkVisibility, type DynChunkTrainConfig } from './dynamic-chunks.ts';
@@ -67,6 +68,7 @@ export class ParallelMLPs extends Module {
       .transpose([1, 0, 2, 3]);
   }
 }
+declare(ParallelMLPs, { aliases: ['speechbrain.nnet.hypermixing.ParallelMLPs'] });
 
 /** Makes the two weight matrices of the token-mixing MLP, a row for each token. */
 export class HyperNetwork extends Module {
@@ -97,6 +99,7 @@ export class HyperNetwork extends Module {
     return [first, this.options.tied ? first : this.second.forward(x)];
   }
 }
+declare(HyperNetwork, { aliases: ['speechbrain.nnet.hypermixing.HyperNetwork'] });
 
 /** `w2 · GELU(w1ᵀ · x)` over the time axis. All three are `[batch, heads, time, features]`. */
 function mixAll(x: Tensor, w1: Tensor, w2: Tensor): Tensor {
@@ -169,3 +172,4 @@ export class HyperMixing extends Module {
     return this.norm.forward(mixed.transpose([0, 2, 1, 3]).reshape(x.shape));
   }
 }
+declare(HyperMixing, { aliases: ['speechbrain.nnet.hypermixing.HyperMixing'] });

@@ -1,6 +1,7 @@
 /** The layer normalisations of the TasNet family (Luo and Mesgarani, 2019), channels-last. */
 import { z } from 'zod';
 import { globalNorm, layerNorm, type Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type OptionsIn, parseOptions } from '../support/options.ts';
 import { init, Module } from './module.ts';
 
@@ -51,6 +52,7 @@ export class GlobalLayerNorm extends ChannelNorm {
     super({ over: 'item', eps, affine: elementwise_affine ? { names: ['weight', 'bias'], shape } : undefined });
   }
 }
+declare(GlobalLayerNorm, { aliases: ['speechbrain.lobes.models.dual_path.GlobalLayerNorm'] });
 
 /** The causal choice. As in SpeechBrain, and despite its name, it normalises each frame by that frame alone. */
 export class CumulativeLayerNorm extends ChannelNorm {
@@ -65,3 +67,4 @@ export class CumulativeLayerNorm extends ChannelNorm {
     super({ over: 'frame', eps, affine: elementwise_affine ? { names: ['weight', 'bias'], shape: [dim] } : undefined });
   }
 }
+declare(CumulativeLayerNorm, { aliases: ['speechbrain.lobes.models.dual_path.CumulativeLayerNorm'] });

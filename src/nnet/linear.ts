@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { linear, noGrad, type Parameter, type Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { init, Module } from './module.ts';
 import { inputShape, inputWidth, size } from './sizes.ts';
@@ -25,6 +26,7 @@ export class TorchLinear extends Module {
     return linear(x, this.weight, this.bias);
   }
 }
+declare(TorchLinear, { aliases: ['torch.nn.Linear'] });
 
 /** SpeechBrain's Linear: [..., input_size] -> [..., n_neurons]. */
 export class Linear extends Module {
@@ -58,3 +60,4 @@ export class Linear extends Module {
     return this.w.forward(combine_dims && x.rank === 4 ? x.reshape([x.shape[0], x.shape[1], -1]) : x);
   }
 }
+declare(Linear, { aliases: ['speechbrain.nnet.linear.Linear'] });

@@ -1,4 +1,5 @@
 import { isTensor, Parameter, randomStream, scope, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { didYouMean, InputError } from '../support/errors.ts';
 import type { Initializer } from './init.ts';
 
@@ -163,6 +164,7 @@ export class Module {
     );
   }
 }
+declare(Module);
 
 /** A tensor that two modules share keeps its first name. */
 function unique(entries: [string, Parameter][]): Map<string, Parameter> {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { batchNorm, layerNorm, type Parameter, type Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { init, Module } from './module.ts';
@@ -56,6 +57,7 @@ export class TorchBatchNorm1d extends Module {
     return batchNorm(x, { weight, bias, ...running, training, momentum, eps, relu });
   }
 }
+declare(TorchBatchNorm1d, { aliases: ['torch.nn.BatchNorm1d'] });
 
 /** SpeechBrain's BatchNorm1d, on [batch, channels] or [batch, time, channels]. */
 export class BatchNorm1d extends Module {
@@ -90,6 +92,7 @@ export class BatchNorm1d extends Module {
     return skip_transpose && !combine_batch_time && x.rank === 3 ? channelsFirst(x) : this.norm.forward(x, { relu });
   }
 }
+declare(BatchNorm1d, { aliases: ['speechbrain.nnet.normalization.BatchNorm1d'] });
 
 /** `torch.nn.LayerNorm`: statistics over the last axes, those of `normalized_shape`. */
 export class TorchLayerNorm extends Module {
@@ -130,6 +133,7 @@ export class TorchLayerNorm extends Module {
     ).reshape(x.shape);
   }
 }
+declare(TorchLayerNorm, { aliases: ['torch.nn.LayerNorm'] });
 
 /** SpeechBrain's LayerNorm: statistics over the axes after batch and time. */
 export class LayerNorm extends Module {
@@ -156,3 +160,4 @@ export class LayerNorm extends Module {
     return this.norm.forward(x);
   }
 }
+declare(LayerNorm, { aliases: ['speechbrain.nnet.normalization.LayerNorm'] });

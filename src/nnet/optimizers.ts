@@ -1,5 +1,7 @@
 import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
 import { adamUpdate, Parameter, scope, sgdUpdate, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import type { Stateful } from '../support/state.ts';
@@ -16,6 +18,7 @@ export function parametersOf(modules: Record<string, Module>): Map<string, Param
     ),
   );
 }
+declare(parametersOf, { args: { modules: is.object } });
 
 interface OptimizerState {
   lr: number;
@@ -117,6 +120,7 @@ export abstract class Optimizer implements Stateful<OptimizerState> {
     return slot;
   }
 }
+declare(Optimizer, { args: { settings: is.object, slotNames: is.list } });
 
 const params = z.custom<Map<string, Parameter>>((value) => value instanceof Map, "expected a module's parameters()");
 const amount = z.number().nonnegative();
@@ -154,6 +158,7 @@ export class SGD extends Optimizer {
     sgdUpdate(parameter, gradient, slots, { ...this.options, ...at, lr: this.lr });
   }
 }
+declare(SGD, { aliases: ['torch.optim.SGD'] });
 
 /** Adam (Kingma and Ba, 2015), as `torch.optim.Adam`: weight decay is added to the gradient. */
 export class Adam extends Optimizer {
@@ -185,9 +190,11 @@ export class Adam extends Optimizer {
     adamUpdate(parameter, gradient, { exp_avg, exp_avg_sq, max_exp_avg_sq }, settings);
   }
 }
+declare(Adam, { aliases: ['torch.optim.Adam'] });
 
 /** Adam with weight decay applied to the weights themselves (Loshchilov and Hutter, 2019), as `torch.optim.AdamW`. */
 export class AdamW extends Adam {
   static override readonly schema = Adam.schema.extend({ weight_decay: amount.default(0.01) });
   protected override readonly decoupled = true;
 }
+declare(AdamW, { aliases: ['torch.optim.AdamW'] });

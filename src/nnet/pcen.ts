@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { type Parameter, padTime, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { init, Module } from './module.ts';
 import { channelsLast, checkShape } from './shapes.ts';
@@ -43,6 +44,7 @@ export class ExponentialMovingAverage extends Module {
     });
   }
 }
+declare(ExponentialMovingAverage, { aliases: ['speechbrain.nnet.normalization.ExponentialMovingAverage'] });
 
 /** Per-channel energy normalisation (Wang et al., 2017) of non-negative [batch, time, channels], with LEAF's defaults. */
 export class PCEN extends Module {
@@ -84,3 +86,4 @@ export class PCEN extends Module {
     });
   }
 }
+declare(PCEN, { aliases: ['speechbrain.nnet.normalization.PCEN'] });

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { conv1d, frame, needsGrad, type Parameter, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { OptionError, type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { TorchLinear } from './linear.ts';
@@ -94,6 +95,7 @@ export class Pooling1d extends Module {
     return alongAxis(x, this.options.pool_axis, (flat) => poolWindows(flat, this.window));
   }
 }
+declare(Pooling1d, { aliases: ['speechbrain.nnet.pooling.Pooling1d'] });
 
 /** Average or max pooling along two axes. Sizes are one number for both, or one for each. */
 export class Pooling2d extends Module {
@@ -135,6 +137,7 @@ export class Pooling2d extends Module {
     return this.options.pool_axis.reduceRight(pool, x);
   }
 }
+declare(Pooling2d, { aliases: ['speechbrain.nnet.pooling.Pooling2d'] });
 
 /** Averages [batch, time, channels] down to `output_size` steps, or [batch, time, features, channels] to two sizes. */
 export class AdaptivePool extends Module {
@@ -162,6 +165,7 @@ export class AdaptivePool extends Module {
     return sizes.reduce((y, outputs, at) => alongAxis(y, at + 1, (flat) => average(flat, outputs)), x);
   }
 }
+declare(AdaptivePool, { aliases: ['speechbrain.nnet.pooling.AdaptivePool'] });
 
 /** The options for padding that LEAF's two convolutions share. */
 export const samePadding = {
@@ -219,6 +223,7 @@ export class GaussianLowpassPooling extends Module {
     });
   }
 }
+declare(GaussianLowpassPooling, { aliases: ['speechbrain.nnet.pooling.GaussianLowpassPooling'] });
 
 /** Self-attention pooling (Safari et al., 2020): [batch, time, input_dim] -> [batch, input_dim]. */
 export class AttentionPooling extends Module {
@@ -241,3 +246,4 @@ export class AttentionPooling extends Module {
     return x.mul(scores.softmax().expandDims(-1)).sum(1);
   }
 }
+declare(AttentionPooling, { aliases: ['speechbrain.nnet.pooling.AttentionPooling'] });

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { Module } from './module.ts';
@@ -43,3 +44,4 @@ export class PositionalEncoding extends Module {
     return this.table.slice([0, offset, 0], [1, time, this.options.input_size]);
   }
 }
+declare(PositionalEncoding, { aliases: ['speechbrain.lobes.models.transformer.Transformer.PositionalEncoding'] });

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { dropout, linear, type Parameter, type Tensor, tf } from '../engine/index.ts';
 import { inferLstm } from '../engine/ops/lstm-inference.ts';
 import { gru, lstm, type Recurrence, type RecurrenceOptions } from '../engine/ops/recurrent.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type OptionsIn, parseOptions } from '../support/options.ts';
 import { init, Module } from './module.ts';
@@ -183,6 +184,7 @@ export class TorchLSTM extends LstmLayers {
     super(parseOptions(TorchLSTM, options));
   }
 }
+declare(TorchLSTM, { aliases: ['torch.nn.LSTM'] });
 
 /** `torch.nn.GRU`, batch first. */
 export class TorchGRU extends GruLayers {
@@ -192,6 +194,7 @@ export class TorchGRU extends GruLayers {
     super(parseOptions(TorchGRU, options));
   }
 }
+declare(TorchGRU, { aliases: ['torch.nn.GRU'] });
 
 /**
  * SpeechBrain's LSTM.
@@ -206,6 +209,7 @@ export class LSTM extends LstmLayers {
     super(wrapped('LSTM', parseOptions(LSTM, options)));
   }
 }
+declare(LSTM, { aliases: ['speechbrain.nnet.RNN.LSTM'] });
 
 /** SpeechBrain's GRU. */
 export class GRU extends GruLayers {
@@ -215,3 +219,4 @@ export class GRU extends GruLayers {
     super(wrapped('GRU', parseOptions(GRU, options)));
   }
 }
+declare(GRU, { aliases: ['speechbrain.nnet.RNN.GRU'] });

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import type { Stateful } from '../support/state.ts';
 
@@ -33,6 +35,7 @@ export function updateLearningRate(optimizer: HasRate, lr: number): Change {
   optimizer.lr = lr;
   return [old, lr];
 }
+declare(updateLearningRate, { args: { optimizer: is.object, lr: is.real } });
 
 const rate = z.number().nonnegative();
 
@@ -59,6 +62,7 @@ export class NoamScheduler extends Scheduler<{ steps: number }> {
     return updateLearningRate(optimizer, lr_initial * scale * Math.min(steps ** -0.5, steps * n_warmup_steps ** -1.5));
   }
 }
+declare(NoamScheduler, { aliases: ['speechbrain.nnet.schedulers.NoamScheduler'] });
 
 /** Triangles between two rates, each side `step_size` steps long (Smith, 2017). */
 export class CyclicLRScheduler extends Scheduler<{ steps: number }> {
@@ -104,6 +108,7 @@ export class CyclicLRScheduler extends Scheduler<{ steps: number }> {
     return { triangular: 1, triangular2: 2 ** (1 - cycle), exp_range: gamma ** steps }[mode];
   }
 }
+declare(CyclicLRScheduler, { aliases: ['speechbrain.nnet.schedulers.CyclicLRScheduler'] });
 
 /** Multiplies a value by `decay_factor` every `decay_drop` epochs, or halves it smoothly every `half_life`. */
 export class StepScheduler {
@@ -132,6 +137,7 @@ export class StepScheduler {
     return [at(epoch), at(epoch + 1)];
   }
 }
+declare(StepScheduler, { aliases: ['speechbrain.nnet.schedulers.StepScheduler'] });
 
 /** A straight line from `initial_value` in the first epoch to `final_value` in the last. */
 export class LinearScheduler {
@@ -156,6 +162,7 @@ export class LinearScheduler {
     return [at(epoch), at(epoch + 1)];
   }
 }
+declare(LinearScheduler, { aliases: ['speechbrain.nnet.schedulers.LinearScheduler'] });
 
 /** Anneals a value once a metric has failed `patient + 1` times to fall by `improvement_threshold` of itself. */
 export class NewBobScheduler extends Scheduler<{ scale: number; previous: number | null; failures: number }> {
@@ -189,6 +196,7 @@ export class NewBobScheduler extends Scheduler<{ scale: number; previous: number
     return [old, initial_value * state.scale];
   }
 }
+declare(NewBobScheduler, { aliases: ['speechbrain.nnet.schedulers.NewBobScheduler'] });
 
 /** Multiplies the rate by `factor` once the loss has been above its best for more than `patience` epochs in a row. */
 export class ReduceLROnPlateau extends Scheduler<{ best: number; failures: number }> {
@@ -221,3 +229,4 @@ export class ReduceLROnPlateau extends Scheduler<{ best: number; failures: numbe
     return changes[changes.length - 1];
   }
 }
+declare(ReduceLROnPlateau, { aliases: ['speechbrain.nnet.schedulers.ReduceLROnPlateau'] });

@@ -1,4 +1,6 @@
+import { is } from '../engine/arguments.ts';
 import { noGrad, type Parameter, type Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Initializer, init, Module } from './module.ts';
 
 const unitNormal: Initializer = (shape, random) => {
@@ -53,3 +55,11 @@ export class SpectralNorm extends Module {
     return original.div(timesV().mul(u).sum());
   }
 }
+declare(SpectralNorm, {
+  options: {
+    shape: is.list,
+    values: is.optional.any,
+    n_power_iterations: is.integer.default(1),
+    eps: is.real.default(1e-12),
+  },
+});

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { Module } from './module.ts';
 
@@ -60,3 +61,4 @@ export class StatisticsPooling extends Module {
     return tf.concat([...(return_mean ? [mean.add(5e-5)] : []), ...(return_std ? [deviation.add(1e-5)] : [])], 2);
   }
 }
+declare(StatisticsPooling, { aliases: ['speechbrain.nnet.pooling.StatisticsPooling'] });

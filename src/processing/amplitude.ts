@@ -1,4 +1,7 @@
+import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
 import { type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 
 export interface AmplitudeOptions {
@@ -7,6 +10,9 @@ export interface AmplitudeOptions {
   amp_type?: 'avg' | 'rms' | 'peak';
   scale?: 'linear' | 'dB';
 }
+
+const amp_type = z.enum(['avg', 'rms', 'peak']).default('avg');
+const scale = z.enum(['linear', 'dB']).default('linear');
 
 /** YAML can put any text in an option that the types restrict. */
 function requireOneOf(name: string, value: string, choices: string[]): void {
@@ -17,6 +23,10 @@ function requireOneOf(name: string, value: string, choices: string[]): void {
 export function dBToAmplitude(decibels: number): number {
   return 10 ** (decibels / 20);
 }
+declare(dBToAmplitude, {
+  aliases: ['speechbrain.processing.signal_processing.dB_to_amplitude'],
+  args: { SNR: is.real },
+});
 
 /** The level of [time], [batch, time] or [batch, time, channels], with the time axis kept at size 1. */
 export function computeAmplitude(
@@ -40,6 +50,11 @@ export function computeAmplitude(
   const floor = dBToAmplitude(-80);
   return scale === 'linear' ? level : tf.mul(level.maximum(floor).log(), 20 / Math.LN10);
 }
+declare(computeAmplitude, {
+  aliases: ['speechbrain.processing.signal_processing.compute_amplitude'],
+  args: { waveforms: is.tensor },
+  options: { lengths: is.optional.levels, amp_type, scale },
+});
 
 /** Scales each waveform to a level of 1. An average level of 1 clips. */
 export function normalize(
@@ -48,6 +63,11 @@ export function normalize(
 ): Tensor {
   return waveforms.div(computeAmplitude(waveforms, { lengths, amp_type }).add(eps)).reshape(waveforms.shape);
 }
+declare(normalize, {
+  aliases: ['speechbrain.processing.signal_processing.normalize'],
+  args: { waveforms: is.tensor },
+  options: { lengths: is.optional.levels, amp_type, eps: is.real.default(1e-14) },
+});
 
 /** Scales each waveform to `target_lvl`, which `scale` reads as an amplitude or as decibels. */
 export function rescale(
@@ -58,6 +78,11 @@ export function rescale(
   const gain = scale === 'linear' ? target_lvl : tf.mul(target_lvl, Math.LN10 / 20).exp();
   return normalize(waveforms, options).mul(gain).reshape(waveforms.shape);
 }
+declare(rescale, {
+  aliases: ['speechbrain.processing.signal_processing.rescale'],
+  args: { waveforms: is.tensor },
+  options: { lengths: is.optional.levels, target_lvl: is.levels, amp_type, scale },
+});
 
 /** Gives zero mean and unit (unbiased) standard deviation along `dims`. */
 export function meanStdNorm(
@@ -69,3 +94,8 @@ export function meanStdNorm(
   const deviation = squares.div(waveforms.size / squares.size - 1).sqrt();
   return centred.div(deviation.add(eps));
 }
+declare(meanStdNorm, {
+  aliases: ['speechbrain.processing.signal_processing.mean_std_norm'],
+  args: { waveforms: is.tensor },
+  options: { dims: z.union([is.integer, z.array(is.integer)]).default(1), eps: is.real.default(1e-6) },
+});

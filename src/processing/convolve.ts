@@ -1,4 +1,7 @@
+import { z } from 'zod';
+import { is } from '../engine/arguments.ts';
 import { conv1d, padTime, type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { computeAmplitude, rescale } from './amplitude.ts';
 import { convolveLong } from './fast-convolution.ts';
@@ -44,6 +47,18 @@ export function convolve1d(waveform: Tensor, kernel: Tensor, options: Convolve1d
   const zeros = typeof padding === 'number' ? padding : 0;
   return conv1d(padded, kernel.transpose([0, 2, 1]), undefined, { stride, groups, padding: [zeros, zeros] });
 }
+declare(convolve1d, {
+  aliases: ['speechbrain.processing.signal_processing.convolve1d'],
+  args: { waveform: is.tensor, kernel: is.tensor },
+  options: {
+    padding: z.union([is.integer, z.tuple([is.integer, is.integer])]).default(0),
+    pad_type: z.enum(['constant', 'reflect', 'replicate', 'circular']).default('constant'),
+    stride: is.integer.default(1),
+    groups: is.integer.default(1),
+    use_fft: is.flag.default(false),
+    rotation_index: is.integer.default(0),
+  },
+});
 
 /**
  * Applies a room's impulse response without delaying the direct sound, and restores the level that `rescale_amp`
@@ -68,3 +83,8 @@ export function reverberate(
   const result = amp_type ? rescale(wet, { target_lvl: computeAmplitude(dry, { amp_type }), amp_type }) : wet;
   return waveforms.rank === 3 ? result : result.reshape(waveforms.shape);
 }
+declare(reverberate, {
+  aliases: ['speechbrain.processing.signal_processing.reverberate'],
+  args: { waveforms: is.tensor, rir_waveform: is.tensor },
+  options: { rescale_amp: z.enum(['avg', 'peak']).nullable().default('avg') },
+});

@@ -1,4 +1,6 @@
+import { is } from '../engine/arguments.ts';
 import { type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { blackmanWindow } from './windows.ts';
 
@@ -26,6 +28,11 @@ export function notchFilter(
   const taps = below.map((tap, i) => tap - upToTop[i] + Number(2 * i + 1 === filter_width));
   return tf.tensor(taps, [1, filter_width, 1]);
 }
+declare(notchFilter, {
+  aliases: ['speechbrain.processing.signal_processing.notch_filter'],
+  args: { notch_freq: is.real },
+  options: { filter_width: is.integer.default(101), notch_width: is.real.default(0.05) },
+});
 
 /**
  * Complex Gabor filters (Zeghidour et al., "LEAF", 2021) at times `t` [taps], for centres in radians a sample and
@@ -38,3 +45,10 @@ export function gaborImpulseResponse(t: Tensor, center: Tensor, fwhm: Tensor): T
   const phase = center.expandDims(1).mul(t);
   return tf.stack([envelope.mul(phase.cos()), envelope.mul(phase.sin())], 2);
 }
+declare(gaborImpulseResponse, {
+  aliases: [
+    'speechbrain.processing.signal_processing.gabor_impulse_response',
+    'speechbrain.processing.signal_processing.gabor_impulse_response_legacy_complex',
+  ],
+  args: { t: is.tensor, center: is.tensor, fwhm: is.tensor },
+});

@@ -1,5 +1,7 @@
 /** Loudness by ITU-R BS.1770, which LibriMix sets its sources' levels by. */
 import type { Audio } from '../dataio/audio/types.ts';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 
 type Biquad = [b0: number, b1: number, b2: number, a1: number, a2: number];
 
@@ -46,3 +48,4 @@ export function integratedLoudness({ samples, sampleRate }: Audio): number {
   const gate = loudness(audible) - 10;
   return loudness(audible.filter((power) => loudness([power]) > gate));
 }
+declare(integratedLoudness, { args: { audio: is.audio } });

@@ -1,5 +1,7 @@
 import { PitchDetector } from 'pitchy';
 import type { Audio } from '../dataio/audio/types.ts';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 
 export interface PitchOptions {
@@ -36,3 +38,7 @@ export function extractPitch(
   // A median of three removes a lone octave jump, and a lone voiced frame in noise.
   return raw.map((hertz, i) => [raw[i - 1] ?? hertz, hertz, raw[i + 1] ?? hertz].sort((a, b) => a - b)[1]);
 }
+declare(extractPitch, {
+  args: { audio: is.audio },
+  options: { hop_length: is.integer, min_f0: is.real.default(65), max_f0: is.real.default(2093) },
+});

@@ -1,4 +1,6 @@
+import { is } from '../engine/arguments.ts';
 import { overlapAdd, type Tensor } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import { normalize } from './amplitude.ts';
 
 /** Adds up frames [..., frames, size] that start `step` samples apart, into [..., (frames - 1) * step + size]. */
@@ -6,6 +8,10 @@ export function overlapAndAdd(frames: Tensor, step: number): Tensor {
   const sum = overlapAdd(frames.reshape([-1, ...frames.shape.slice(-2), 1]), step);
   return sum.reshape([...frames.shape.slice(0, -2), -1]);
 }
+declare(overlapAndAdd, {
+  aliases: ['speechbrain.processing.signal_processing.overlap_and_add'],
+  args: { signal: is.tensor, frame_step: is.integer },
+});
 
 export interface ResynthesisOptions {
   /** An `STFT`. */
@@ -29,3 +35,8 @@ export function resynthesize(
   const waveforms = istft.fromParts(real.mul(gain), imaginary.mul(gain), noisy.shape[1]);
   return normalize_wavs ? normalize(waveforms, { amp_type: 'peak' }) : waveforms;
 }
+declare(resynthesize, {
+  aliases: ['speechbrain.processing.signal_processing.resynthesize'],
+  args: { enhanced_mag: is.tensor, noisy_inputs: is.tensor },
+  options: { stft: is.object, istft: is.object, normalize_wavs: is.flag.default(true) },
+});

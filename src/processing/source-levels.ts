@@ -1,3 +1,5 @@
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { dot } from './vectors.ts';
 
 /** The highest peak that 16-bit audio holds. */
@@ -21,3 +23,4 @@ export function scaleToMixture(sources: Float32Array[], mixture: Float32Array): 
   const factor = energy > 0 ? Math.min(Math.sqrt(dot(mixture, mixture) / energy), FULL_SCALE / peak) : 0;
   return fitted.map((source) => source.map((sample) => sample * factor));
 }
+declare(scaleToMixture, { args: { sources: is.list, mixture: is.samples } });

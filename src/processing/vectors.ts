@@ -1,3 +1,6 @@
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
+
 /** An embedding, or any other list of numbers. */
 export type Vector = ArrayLike<number>;
 
@@ -17,6 +20,7 @@ export function unitVector(vector: Vector): Float32Array {
 export function cosineSimilarity(a: Vector, b: Vector): number {
   return dot(a, b) / (Math.sqrt(dot(a, a) * dot(b, b)) || 1);
 }
+declare(cosineSimilarity, { args: { a: is.list, b: is.list } });
 
 /** The mean of one or more vectors, weighted if `weights` are given. */
 export function meanVector(vectors: readonly Vector[], weights?: readonly number[]): Float32Array {

@@ -1,3 +1,6 @@
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
+
 /** Makes an analysis window of `length` samples. */
 export type WindowFunction = (length: number) => ArrayLike<number>;
 
@@ -18,16 +21,31 @@ function cosineSum(length: number, { periodic = true }: WindowOptions, terms: nu
 export function hammingWindow(length: number, options: WindowOptions = {}): Float32Array {
   return cosineSum(length, options, [0.54, -0.46]);
 }
+declare(hammingWindow, {
+  aliases: ['torch.hamming_window'],
+  args: { window_length: is.integer },
+  options: { periodic: is.flag.default(true) },
+});
 
 /** The Hann window. */
 export function hannWindow(length: number, options: WindowOptions = {}): Float32Array {
   return cosineSum(length, options, [0.5, -0.5]);
 }
+declare(hannWindow, {
+  aliases: ['torch.hann_window'],
+  args: { window_length: is.integer },
+  options: { periodic: is.flag.default(true) },
+});
 
 /** The Blackman window. */
 export function blackmanWindow(length: number, options: WindowOptions = {}): Float32Array {
   return cosineSum(length, options, [0.42, -0.5, 0.08]);
 }
+declare(blackmanWindow, {
+  aliases: ['torch.blackman_window'],
+  args: { window_length: is.integer },
+  options: { periodic: is.flag.default(true) },
+});
 
 /** `window` in the middle of `size` samples, with zeros on both sides. */
 export function centerWindow(window: ArrayLike<number>, size: number): Float32Array {

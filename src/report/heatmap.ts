@@ -1,6 +1,8 @@
 import { createRequire } from 'node:module';
 import FFT from 'fft.js';
 import type { Audio } from '../dataio/audio/types.ts';
+import { is } from '../engine/arguments.ts';
+import { declare } from '../support/component.ts';
 import { writeFileAtomic } from '../support/files.ts';
 
 /** Values over time as `[frames, rows]`, or `[1, frames, rows]`: a tensor, or a shape with row-major data. */
@@ -64,6 +66,7 @@ export function writeHeatmap(file: string, matrix: Matrix): void {
   const zoom = Math.max(1, Math.floor(Math.min(MAX_WIDTH / (frames || 1), 400 / (rows || 1))));
   writeFileAtomic(file, heatmapPng(matrix, undefined, zoom));
 }
+declare(writeHeatmap, { args: { file: is.text, matrix: is.object } });
 
 /** Power in decibels over Hann windows of about 32 ms, with no more frames than a picture has room for. */
 export function decibelSpectrogram({ samples, sampleRate }: Audio): { shape: number[]; data: Float32Array } {

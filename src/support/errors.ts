@@ -1,14 +1,18 @@
 import { distance } from 'fastest-levenshtein';
+import { z } from 'zod';
+import { declare } from './component.ts';
 
 /** A user's mistake. The command line prints the message alone and exits with status 2. */
 export class InputError extends Error {
   override name = 'InputError';
 }
+declare(InputError, { args: { message: z.string().optional() } });
 
 /** A run that cannot go on, for a known reason. The command line prints the message alone and exits with status 1. */
 export class RunError extends Error {
   override name = 'RunError';
 }
+declare(RunError, { args: { message: z.string().optional() } });
 
 /** The candidate that `name` most likely misspells, if any is close. */
 export function nearest(name: string, candidates: Iterable<string>): string | undefined {

@@ -12,6 +12,8 @@ import {
   writeSync,
 } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { z } from 'zod';
+import { declare } from './component.ts';
 import { InputError, RunError } from './errors.ts';
 
 /** A file's contents. An iterable is written a piece at a time, so that a big file is never whole in memory. */
@@ -79,6 +81,7 @@ export function writing<T>(path: string, write: () => T): T {
 export function makeFolder(path: string): void {
   writing(path, () => mkdirSync(path, { recursive: true }));
 }
+declare(makeFolder, { args: { path: z.string() } });
 
 /** Writes in place, or appends with the flag `a`. With `durable`, returns only once the bytes are on the disk. */
 export function writePieces(file: string, contents: FileContents, { flag = 'w', durable = false } = {}): void {
@@ -128,6 +131,10 @@ export function writeFileAtomic(file: string, contents: FileContents, { durable 
     }
   });
 }
+declare(writeFileAtomic, {
+  args: { file: z.string(), contents: z.custom((value) => value !== undefined) },
+  options: { durable: z.boolean().default(false) },
+});
 
 /** Adds to the end of a file, and creates it and its folder if need be. */
 export function appendToFile(file: string, contents: FileContents): void {

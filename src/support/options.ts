@@ -1,4 +1,5 @@
-import type { z } from 'zod';
+import { z } from 'zod';
+import { declare } from './component.ts';
 import { didYouMean, InputError } from './errors.ts';
 
 /** Bad options for a component. `path` leads to the first one, so that the YAML loader can name its line. */
@@ -48,3 +49,6 @@ export function parseOptions<Schema extends z.ZodType>(
   const path = first.code === 'unrecognized_keys' ? [...first.path, first.keys[0]] : first.path;
   throw new OptionError(`${component.name}: ${issues.map((issue) => describe(issue, known)).join(' ')}`, path);
 }
+declare(parseOptions, {
+  args: { component: z.custom((value) => value !== undefined), options: z.unknown().optional() },
+});

@@ -1,5 +1,7 @@
 import { createRequire } from 'node:module';
 import type { SingleBar } from 'cli-progress';
+import { z } from 'zod';
+import { declare } from './component.ts';
 
 export interface ProgressOptions {
   label: string;
@@ -98,3 +100,12 @@ export function progress({ label, total, initial = 0, unit = 'items', silent = f
     },
   };
 }
+declare(progress, {
+  options: {
+    label: z.string(),
+    total: z.number(),
+    initial: z.number().default(0),
+    unit: z.string().default('items'),
+    silent: z.boolean().default(false),
+  },
+});

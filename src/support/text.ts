@@ -2,6 +2,8 @@ import { constants, isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type iconv from 'iconv-lite';
+import { z } from 'zod';
+import { declare } from './component.ts';
 import { InputError } from './errors.ts';
 import { errorCode } from './files.ts';
 import { log } from './log.ts';
@@ -84,6 +86,7 @@ export function readText(file: string, { maxBytes = constants.MAX_STRING_LENGTH 
   });
   return decodeText(bytes, file);
 }
+declare(readText, { args: { file: z.string() }, options: { maxBytes: z.number().optional() } });
 
 /** A line of a text file, counted from 1. */
 export interface Line {
@@ -106,3 +109,4 @@ export function* linesOf(text: string): Generator<Line> {
 export function readLines(file: string): Line[] {
   return [...linesOf(readText(file))];
 }
+declare(readLines, { args: { file: z.string() } });

@@ -10,6 +10,7 @@ import { z } from 'zod';
 import { evaluateArithmetic } from '../../src/core/hparams/arithmetic.ts';
 import { Configuration } from '../../src/core/hparams/configuration.ts';
 import { parseFlags } from '../../src/core/hparams/overrides.ts';
+import { declare } from '../../src/support/component.ts';
 import { InputError } from '../../src/support/errors.ts';
 import { parseOptions } from '../../src/support/options.ts';
 import { propertyRuns } from '../helpers/property.ts';
@@ -36,6 +37,8 @@ class Optimizer {
   }
 }
 
+const write = () => {};
+declare(write, { outside: true });
 const registry = {
   dict: (options) => options,
   'speechbrain.nnet.linear.Layer': Layer,
@@ -43,7 +46,7 @@ const registry = {
   'speechbrain.b.Twin': Optimizer,
   'torch.optim.Optimizer': Optimizer,
   'sbts.echo': (...args) => args,
-  'sbts.write': Object.assign(() => {}, { needsTrust: true }),
+  'sbts.write': write,
 };
 
 function open(yaml, flags = [], files = {}, options = {}) {

@@ -4,8 +4,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { tf } from '../../src/engine/index.ts';
 import { loadModel } from '../../src/inference/loader.ts';
-import { Synthesizer, vocoderFor } from '../../src/inference/synthesis/synthesizer.ts';
-import { loadFastSpeech2 } from '../../src/lobes/models/fastspeech2/serve.ts';
+import { loadAcousticModel, Synthesizer, vocoderFor } from '../../src/inference/synthesis/synthesizer.ts';
 import { assertClose } from '../helpers/parity.ts';
 
 const [fastspeech2, diffwave] = ['fastspeech2', 'diffwave'].map((name) =>
@@ -14,7 +13,7 @@ const [fastspeech2, diffwave] = ['fastspeech2', 'diffwave'].map((name) =>
 const expected = (folder) => JSON.parse(readFileSync(join(folder, 'expected.json'), 'utf8'));
 
 test('a FastSpeech2 folder saved by SpeechBrain gives its spectrogram, with a pause at the comma', async () => {
-  const acoustic = await loadFastSpeech2(await loadModel(fastspeech2, { task: 'tts' }));
+  const acoustic = await loadAcousticModel(fastspeech2, { task: 'tts' });
   assertClose(acoustic.spectrogram('Hello, one.').mel, expected(fastspeech2));
 });
 

@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { z } from 'zod';
 import { Module } from '../../nnet/module.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { type OptionsIn, parseOptions } from '../../support/options.ts';
@@ -182,3 +183,4 @@ export class Checkpointer {
     return { epoch: last?.epoch ?? 0, step: (last?.step ?? 0) + 1, phase: null, end_of_epoch: true, debug: false };
   }
 }
+declare(Checkpointer, { aliases: ['speechbrain.utils.checkpoints.Checkpointer'] });

@@ -1,4 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { setLogSink } from '../../support/log.ts';
 import { setProgressEnabled } from '../../support/progress.ts';
 import { Interrupted } from '../../support/signals.ts';
@@ -38,6 +40,7 @@ export function world(): World {
 export function isMainProcess(): boolean {
   return current.rank === 0;
 }
+declare(isMainProcess);
 
 /** Every rank's plain `value`, in rank order. */
 export function gather<T>(value: T): T[] {
@@ -46,6 +49,7 @@ export function gather<T>(value: T): T[] {
     .allGather(Buffer.from(encodeState(value)))
     .map((bytes) => decodeState(Buffer.from(bytes).toString()) as T);
 }
+declare(gather, { args: { value: is.optional.any } });
 
 /** Runs `work` on rank 0 as if it were the only process, while the others wait. They get undefined. */
 export async function runOnMain<T>(work: () => T | Promise<T>): Promise<T | undefined> {
@@ -62,6 +66,7 @@ export async function runOnMain<T>(work: () => T | Promise<T>): Promise<T | unde
   await all.barrier();
   return result;
 }
+declare(runOnMain, { args: { work: is.callable } });
 
 /** Runs `work` on rank 0 and then on the others, which so find what it cached. `work` must not talk to other ranks. */
 export async function mainFirst<T>(work: () => T | Promise<T>): Promise<T> {
@@ -106,3 +111,4 @@ export async function withWorld<T>(work: () => Promise<T>): Promise<T> {
     current = alone;
   }
 }
+declare(withWorld, { args: { work: is.callable } });

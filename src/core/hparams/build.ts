@@ -2,11 +2,12 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { z } from 'zod';
-import type { Component, ComponentTable } from '../../support/component.ts';
+import { type Component, type ComponentTable, needsTrust, schemaOf } from '../../support/component.ts';
 import { didYouMean, InputError } from '../../support/errors.ts';
 import { isInside } from '../../support/inside.ts';
 import { OptionError, parseOptions } from '../../support/options.ts';
-import { bind, ComponentNames, invoke, isPlainObject, schemaOf } from './components.ts';
+import { checkCall, isPlainObject, pending, signatureOf } from '../../support/signature.ts';
+import { bind, ComponentNames, invoke } from './components.ts';
 import { type CallNode, ConfigError, childOf, describePlace, type Node } from './nodes.ts';
 import type { AttributeNode, Resolved, Resolver } from './resolve.ts';
 import { importUserFile } from './user-code.ts';
@@ -16,7 +17,7 @@ export interface BuildOptions {
   registry: ComponentTable;
   /** Where a user's file is looked for when it is not beside the YAML file. */
   codeFolders?: string[];
-  /** Whether the file may name a user's code, or a component that is marked `needsTrust`. Default true. */
+  /** Whether the file may name a user's code, or a component that is declared `outside`. Default true. */
   trusted?: boolean;
   /** If set, the folder that a user's file must lie in. */
   codeRoot?: string;
@@ -30,7 +31,7 @@ const anything = z.unknown().optional();
 export class Builder {
   private readonly resolver: Resolver;
   private readonly options: BuildOptions;
-  private readonly names: ComponentNames;
+  readonly names: ComponentNames;
   private readonly built = new Map<Resolved, Promise<unknown>>();
 
   constructor(resolver: Resolver, options: BuildOptions) {
@@ -77,8 +78,8 @@ export class Builder {
 
   private async component(call: CallNode): Promise<Component> {
     const builtIn = namesFile(call) ? undefined : this.names.find(call.target);
-    if (this.options.trusted === false && (builtIn === undefined || 'needsTrust' in builtIn)) {
-      const risk = builtIn ? 'can write files or run programs' : 'is code from the folder';
+    if (this.options.trusted === false && (builtIn === undefined || needsTrust(builtIn))) {
+      const risk = builtIn ? 'may reach files or run programs' : 'is code from the folder';
       throw new InputError(`${call.target} ${risk}. If you trust the model's author, pass --trust-code.`);
     }
     if (builtIn) return builtIn;
@@ -92,6 +93,14 @@ export class Builder {
 
   /** Finds unknown keys and bad plain values. What is missing may yet come from a caller, so it is left to the class. */
   private checkArguments(call: CallNode, component: Component): void {
+    const signature = signatureOf(component);
+    if (signature) {
+      const known = (node: Node): unknown =>
+        callsIn(this.resolver, node).length > 0 ? pending : plainValue(this.resolver, node);
+      const named = Object.fromEntries([...call.entries].map(([key, node]) => [key, known(node)]));
+      checkCall(signature, { positional: call.items.map(known), named }, { partial: call.tag === 'name' });
+      return;
+    }
     const schema = schemaOf(component);
     if (schema === undefined) return;
     const given = Object.fromEntries([...call.entries].map(([key, node]) => [key, plainValue(this.resolver, node)]));

@@ -1,10 +1,9 @@
 // Finds components by their YAML names, and calls them with YAML's arguments.
 import { distance } from 'fastest-levenshtein';
 import type { z } from 'zod';
-import type { Component, ComponentTable } from '../../support/component.ts';
+import { type Component, type ComponentTable, declarationOf, isClass, schemaOf } from '../../support/component.ts';
 import { InputError, nearest } from '../../support/errors.ts';
-
-export type Arguments = { positional: unknown[]; named: Record<string, unknown> };
+import { type Arguments, arrange, isPlainObject, signatureOf } from '../../support/signature.ts';
 
 /** What `!name:` gives: a plain function that supplies the YAML's arguments. */
 export interface Factory<Result = unknown> {
@@ -29,14 +28,19 @@ export class ComponentNames {
     }
   }
 
+  /** The component called `name`, if there is just one. */
+  lookUp(name: string): Component | undefined {
+    const exact = this.table.get(name) ?? this.table.get(name.replace(/^sbts\./, 'speechbrain.'));
+    const meanings = new Set(this.short.get(name)?.map((meaning) => this.table.get(meaning)));
+    return exact ?? (meanings.size === 1 ? [...meanings][0] : undefined);
+  }
+
   /** The component called `name`. The error for an unknown name gives the nearest known one. */
   find(name: string): Component {
-    const exact = this.table.get(name) ?? this.table.get(name.replace(/^sbts\./, 'speechbrain.'));
-    if (exact) return exact;
-    const meanings = this.short.get(name) ?? [];
-    const [component, ...others] = new Set(meanings.map((meaning) => this.table.get(meaning)));
-    if (component && others.length === 0) return component;
-    if (component) {
+    const component = this.lookUp(name);
+    if (component) return component;
+    const meanings = this.short.get(name);
+    if (meanings) {
       const choices = meanings.map((meaning) => `\`${meaning.replace('speechbrain', 'sbts')}\``).join(' or ');
       throw new InputError(`\`${name}\` has several meanings. Write ${choices}.`);
     }
@@ -55,20 +59,6 @@ export class ComponentNames {
   }
 }
 
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
-}
-
-function isClass(component: Component): component is new (...args: unknown[]) => unknown {
-  return /^class\b/.test(Function.prototype.toString.call(component));
-}
-
-/** The schema of a component's options, if it declares one. */
-export function schemaOf(component: Component): z.ZodObject | undefined {
-  const { schema } = component as { schema?: z.ZodObject };
-  return schema?.shape === undefined ? undefined : schema;
-}
-
 /** A class's options. Positional arguments take its schema's keys in order, or all go to its `variadic` key. */
 function optionsOf(component: Component, schema: z.ZodObject, { positional, named }: Arguments): object {
   const { variadic } = component as { variadic?: string };
@@ -82,6 +72,12 @@ function optionsOf(component: Component, schema: z.ZodObject, { positional, name
 
 /** Constructs a class or calls a function. */
 export function invoke(component: Component, args: Arguments): unknown {
+  const signature = signatureOf(component);
+  if (signature) {
+    const made = declarationOf(component)?.create ?? component;
+    const given = arrange(signature, args);
+    return isClass(made) ? new made(...given) : (made as (...args: unknown[]) => unknown)(...given);
+  }
   const { positional, named } = args;
   const all = Object.keys(named).length > 0 || positional.length === 0 ? [...positional, named] : positional;
   if (!isClass(component)) return (component as (...args: unknown[]) => unknown)(...all);
@@ -94,6 +90,7 @@ export function bind(component: Component, args: Arguments): Component | Factory
   if (!isClass(component) && args.positional.length + Object.keys(args.named).length === 0) return component;
   const factory = (...given: unknown[]): unknown => {
     const positional = [...args.positional, ...given];
+    if (signatureOf(component)) return invoke(component, { positional, named: args.named });
     const last = given.at(-1);
     const hasOptions = isPlainObject(last) && (isClass(component) || positional.length >= component.length);
     if (!hasOptions) return invoke(component, { positional, named: args.named });

@@ -1,3 +1,4 @@
+import type { Component } from '../../support/component.ts';
 import { Builder, type BuildOptions, namesFile } from './build.ts';
 import { dumpYaml } from './dump.ts';
 import { ConfigError, childOf, childrenOf, type MappingNode, type Node, type Place } from './nodes.ts';
@@ -76,6 +77,11 @@ export class Configuration {
     const nodes = new Set<Node>([this.root]);
     for (const node of nodes) for (const [, child] of childrenOf(node)) nodes.add(child);
     return [...new Set([...nodes].flatMap((node) => (node.kind === 'call' ? [node.target] : [])))];
+  }
+
+  /** The built-in classes and functions among them. */
+  components(): Component[] {
+    return this.targets().flatMap((name) => this.builder.names.lookUp(name) ?? []);
   }
 
   /** Whether the values at two keys have an object in common. */

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { isFolder } from '../../dataio/folders.ts';
-import type { ComponentTable } from '../../support/component.ts';
+import { type ComponentTable, declarationOf, type Task, tasks } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { isInside } from '../../support/inside.ts';
 import { log } from '../../support/log.ts';
@@ -10,7 +10,6 @@ import { findCheckpoint, recoverableFile } from '../checkpoints/store.ts';
 import { Configuration, type ConfigurationOptions } from '../hparams/configuration.ts';
 import { HYPERPARAMS_FILE, readRunInfo } from '../runs/folder.ts';
 import { configurationIn, saveFolderOf } from '../runs/plan.ts';
-import type { Task } from '../runs/recipe.ts';
 import { listing, requireModelFolder } from './source.ts';
 
 /** An object that has weights: its name among the weight files, its key in the YAML file, and its file. */
@@ -30,14 +29,11 @@ export interface ModelFolder {
   weights(): { parts: Part[]; phase?: string };
 }
 
-/** A SpeechBrain model's task shows in its classes. The first match counts: a synthesizer may hold a speaker encoder. */
-const taskPatterns: [Task, RegExp][] = [
-  ['tts', /Tacotron2\.Tacotron2$|FastSpeech2\.FastSpeech2/],
-  ['vocoder', /DiffWave|HifiGAN\.\w*Generator/i],
-  ['separation', /\.dual_path\./],
-  ['enhancement', /\.MetricGAN\./],
-  ['speaker', /\.ECAPA_TDNN\.|\.Xvector\./],
-];
+/** A model's task shows in its classes. The speaker task comes last, since models of others may hold a speaker encoder. */
+function taskOf(config: Configuration): Task | undefined {
+  const found = new Set(config.components().map((component) => declarationOf(component)?.task));
+  return (['tts', ...tasks.filter((task) => task !== 'speaker'), 'speaker'] as const).find((task) => found.has(task));
+}
 
 function partsAt(config: Configuration, key: string[], fileOf: (name: string) => string): Part[] {
   return config.keys(key).map((name) => ({ name, key: [...key, name], file: fileOf(name) }));
@@ -107,7 +103,10 @@ export function openModelFolder(folder: string, registry: ComponentTable, truste
     };
   }
   const config = new Configuration(file, options);
-  const classes = config.targets();
-  const [task] = taskPatterns.find(([, pattern]) => classes.some((name) => pattern.test(name))) ?? [];
-  return { config, task, filesFolder: folder, weights: () => ({ parts: speechBrainWeights(config, folder) }) };
+  return {
+    config,
+    task: taskOf(config),
+    filesFolder: folder,
+    weights: () => ({ parts: speechBrainWeights(config, folder) }),
+  };
 }

@@ -1,4 +1,4 @@
-import { isPlainObject } from '../hparams/components.ts';
+import { isPlainObject } from '../../support/signature.ts';
 
 function flatten(value: unknown, key = '', into = new Map<string, string>()): Map<string, string> {
   if (isPlainObject(value)) {

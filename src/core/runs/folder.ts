@@ -3,13 +3,14 @@ import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { availableParallelism, release } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { tasks } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { isInside } from '../../support/inside.ts';
 import { packageRoot } from '../../support/paths.ts';
 import { readText } from '../../support/text.ts';
 import type { Plan } from './plan.ts';
-import { shippedName, type TestResults, tasks } from './recipe.ts';
+import { shippedName, type TestResults } from './recipe.ts';
 import { layOutSources } from './sources.ts';
 import { rememberCode } from './trust.ts';
 

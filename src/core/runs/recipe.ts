@@ -1,16 +1,13 @@
 // What a recipe is, and how the command line's names for one are found.
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
+import { is } from '../../engine/arguments.ts';
+import { declare, type Task, tasks } from '../../support/component.ts';
 import { didYouMean, InputError } from '../../support/errors.ts';
 import { isInside, realPath } from '../../support/inside.ts';
 import { packageRoot } from '../../support/paths.ts';
 import { importUserFile } from '../hparams/user-code.ts';
 import type { RunOptions } from '../run-options.ts';
-
-export const tasks = ['speaker', 'separation', 'enhancement', 'tts', 'vocoder', 'asr', 'classification'] as const;
-
-/** What a model does, and so which commands it serves. */
-export type Task = (typeof tasks)[number];
 
 /** The figures of a test stage, by name. */
 export type TestResults = Record<string, unknown>;
@@ -36,6 +33,7 @@ export interface Recipe<Hparams = never> {
 export function defineRecipe<Hparams>(recipe: Recipe<Hparams>): Recipe<Hparams> {
   return recipe;
 }
+declare(defineRecipe, { args: { recipe: is.object } });
 
 const shippedFolder = join(packageRoot, 'recipes');
 const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();

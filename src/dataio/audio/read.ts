@@ -1,3 +1,5 @@
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { type DecodeRequest, decodeBlocks, type Found, nothingFound, probeAudio } from './decode.ts';
@@ -73,6 +75,12 @@ export async function readAudio(source: AudioSource, options: ReadOptions = {}):
   const { channels, sampleRate } = await read(source, options, true);
   return { samples: channels[0], sampleRate };
 }
+declare(readAudio, {
+  aliases: ['speechbrain.dataio.dataio.read_audio'],
+  args: { waveforms_obj: is.given },
+  options: { sampleRate: is.optional.real, quiet: is.optional.flag },
+  outside: true,
+});
 
 /** Several files of one length and rate, such as the microphones of an array, and the part to read of each. */
 export interface MultichannelSource extends Omit<AudioSegment, 'file'> {
@@ -95,6 +103,12 @@ export async function readAudioMultichannel(
   }
   return { channels: parts.flatMap((part) => part.channels), sampleRate: parts[0].sampleRate };
 }
+declare(readAudioMultichannel, {
+  aliases: ['speechbrain.dataio.dataio.read_audio_multichannel'],
+  args: { waveforms_obj: is.given },
+  options: { sampleRate: is.optional.real, quiet: is.optional.flag },
+  outside: true,
+});
 
 /** What `readAudio` gives, in pieces of a few seconds and in bounded memory. */
 export async function* streamAudio(source: AudioSource, options: ReadOptions = {}): AsyncGenerator<Audio> {
@@ -106,9 +120,14 @@ export async function* streamAudio(source: AudioSource, options: ReadOptions = {
   }
   warnIfShort(request, found);
 }
+declare(streamAudio, {
+  args: { source: is.given },
+  options: { sampleRate: is.optional.real, quiet: is.optional.flag },
+});
 
 /** The rate, channel count and exact length of a file: from the header of WAV and FLAC, by decoding for the rest. */
 export async function audioInfo(file: string): Promise<AudioInfo> {
   const { sampleRate, channels, frames, duration } = await probeAudio(file);
   return { sampleRate, channels, frames, duration };
 }
+declare(audioInfo, { args: { file: is.text } });

@@ -1,4 +1,7 @@
 // Band-limited resampling: a windowed sinc, evaluated once for each phase (Smith, "Digital Audio Resampling").
+
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { type Audio, joinSamples } from './types.ts';
 
@@ -127,6 +130,7 @@ export class Resampler {
     return this.push(new Float32Array(this.up === this.down ? 0 : this.bank.reach));
   }
 }
+declare(Resampler, { args: { from: is.real, to: is.real } });
 
 /** `audio` at another sample rate, with no aliasing and no delay. It is returned as it is if it has that rate. */
 export function resample(audio: Audio, sampleRate: number): Audio {
@@ -134,3 +138,4 @@ export function resample(audio: Audio, sampleRate: number): Audio {
   const resampler = new Resampler(audio.sampleRate, sampleRate);
   return { samples: joinSamples([resampler.push(audio.samples), resampler.flush()]), sampleRate };
 }
+declare(resample, { args: { audio: is.audio, sampleRate: is.real } });

@@ -1,3 +1,6 @@
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
+
 /** One channel of sound, with samples nominally between -1 and 1. */
 export interface Audio {
   samples: Float32Array;
@@ -59,3 +62,4 @@ export function joinSamples(parts: readonly Float32Array[]): Float32Array {
   }
   return joined;
 }
+declare(joinSamples, { args: { parts: is.list } });

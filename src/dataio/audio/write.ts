@@ -1,5 +1,7 @@
 import { closeSync, mkdirSync, openSync, renameSync, rmSync, writeSync } from 'node:fs';
 import { basename, dirname, extname, join } from 'node:path';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError, RunError } from '../../support/errors.ts';
 import { writing } from '../../support/files.ts';
 import { log } from '../../support/log.ts';
@@ -73,6 +75,7 @@ export function encodeWav(audio: Audio | MultichannelAudio, { encoding = 'pcm16'
   const header = wavHeader({ sampleRate: audio.sampleRate, channels: channels.length, encoding }, data.length);
   return Buffer.concat([header, data, Buffer.alloc(data.length % 2)]);
 }
+declare(encodeWav, { args: { audio: is.object }, options: { encoding: is.text.default('pcm16') } });
 
 let opened = 0;
 
@@ -158,6 +161,10 @@ export class WavWriter {
     }
   }
 }
+declare(WavWriter, {
+  args: { file: is.text },
+  options: { sampleRate: is.real, channels: is.integer.default(1), encoding: is.text.default('pcm16') },
+});
 
 /** Writes a WAV file, whole or not at all, and creates its folder. */
 export function writeAudio(
@@ -170,3 +177,4 @@ export function writeAudio(
   writer.write(channels);
   writer.close();
 }
+declare(writeAudio, { args: { file: is.text, audio: is.object }, options: { encoding: is.optional.text } });

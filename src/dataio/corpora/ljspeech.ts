@@ -1,7 +1,9 @@
 /** The LJSpeech layout, which the FastSpeech2 and DiffWave recipes share. */
 import { existsSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
+import { is } from '../../engine/arguments.ts';
 import { Random } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { log } from '../../support/log.ts';
@@ -98,6 +100,18 @@ export async function prepareLJSpeech(options: LJSpeechOptions): Promise<void> {
   }
   log.info(`LJSpeech: ${splits.map((split, i) => `${sizes[i]} ${split}`).join(', ')} clips.`);
 }
+declare(prepareLJSpeech, {
+  options: {
+    data_folder: is.text,
+    train_json: is.text,
+    valid_json: is.text,
+    test_json: is.text,
+    splits: is.list,
+    split_ratio: is.list,
+    seed: is.integer,
+    skip_prep: is.flag,
+  },
+});
 
 /** The prepared splits. Without a test split, the validation clips stand in for it. */
 export function loadLJSpeech(options: LJSpeechOptions): Record<Split, DynamicItemDataset> {
@@ -105,6 +119,18 @@ export function loadLJSpeech(options: LJSpeechOptions): Record<Split, DynamicIte
     DynamicItemDataset.fromManifest(options[`${split}_json`], { replacements: { data_root: options.data_folder } });
   return { train: load('train'), valid: load('valid'), test: load(options.splits.includes('test') ? 'test' : 'valid') };
 }
+declare(loadLJSpeech, {
+  options: {
+    data_folder: is.text,
+    train_json: is.text,
+    valid_json: is.text,
+    test_json: is.text,
+    splits: is.list,
+    split_ratio: is.list,
+    seed: is.integer,
+    skip_prep: is.flag,
+  },
+});
 
 /** Fills `folder` with short made-up words in one generated voice, unless it has a corpus already. */
 export function generateLJSpeech(folder: string, { clips, sampleRate }: { clips: number; sampleRate: number }): void {
@@ -119,3 +145,4 @@ export function generateLJSpeech(folder: string, { clips, sampleRate }: { clips:
   });
   writeFileAtomic(file, lines); // last, so that an interrupted folder is made again
 }
+declare(generateLJSpeech, { args: { folder: is.text }, options: { clips: is.integer, sampleRate: is.real } });

@@ -1,5 +1,8 @@
 // Stand-ins for recorded noise and rooms.
+
+import { is } from '../../engine/arguments.ts';
 import { Random } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import type { Audio } from '../audio/types.ts';
 import { Resonator, setLevel } from './resonator.ts';
 
@@ -40,6 +43,9 @@ export function generateNoise({ seed = 0, seconds = 2, sampleRate = 16000 }: Noi
   const mix = tracks.reduce((sum, samples) => sum.map((sample, i) => sample + samples[i]));
   return { samples: setLevel(mix, 0.05), sampleRate };
 }
+declare(generateNoise, {
+  options: { seed: is.optional.any, seconds: is.real.default(2), sampleRate: is.real.default(16000) },
+});
 
 export interface ImpulseResponseOptions {
   seed?: number | string;
@@ -64,3 +70,6 @@ export function generateImpulseResponse({ seed = 0, sampleRate = 16000, rt60 }: 
   samples[0] = 1;
   return { samples, sampleRate };
 }
+declare(generateImpulseResponse, {
+  options: { seed: is.optional.any, sampleRate: is.real.default(16000), rt60: is.optional.real },
+});

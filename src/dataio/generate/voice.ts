@@ -1,5 +1,8 @@
 // A small formant synthesiser, so that every recipe can be tried with no corpus.
+
+import { is } from '../../engine/arguments.ts';
 import { Random } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import type { Audio } from '../audio/types.ts';
 import { PHONE_SOUNDS, type PhoneSound } from './phones.ts';
@@ -147,3 +150,15 @@ export function generateVoice(options: VoiceOptions = {}): Voice {
   const samples = voiced.map((sample, i) => sample + unvoiced[i] + random.uniform(-NOISE_FLOOR, NOISE_FLOOR));
   return { samples, sampleRate, phones };
 }
+declare(generateVoice, {
+  options: {
+    speaker: is.optional.any,
+    seed: is.optional.any,
+    sampleRate: is.optional.real,
+    seconds: is.optional.real,
+    phones: is.optional.list,
+    text: is.optional.text,
+    phoneSeconds: is.optional.real,
+    variation: is.optional.real,
+  },
+});

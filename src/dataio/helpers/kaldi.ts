@@ -2,6 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError, messageOf } from '../../support/errors.ts';
 import { reading } from '../../support/text.ts';
 import { listFiles } from '../folders.ts';
@@ -74,3 +76,8 @@ export function readKaldiLab(folder: string, command?: string): Map<string, Int3
   };
   return new Map(files.flatMap((file) => [...parseIntegerArchive(program ? convert(file) : unpack(file), file)]));
 }
+declare(readKaldiLab, {
+  aliases: ['speechbrain.dataio.dataio.read_kaldi_lab'],
+  args: { kaldi_ali: is.text, kaldi_lab_opts: is.optional.text },
+  outside: true,
+});

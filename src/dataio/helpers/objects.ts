@@ -2,6 +2,8 @@
 import { createHash } from 'node:crypto';
 import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { deserialize, serialize } from 'node:v8';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError, messageOf } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { reading } from '../../support/text.ts';
@@ -20,6 +22,11 @@ export function saveObject(value: unknown, file: string): void {
   }
   writeFileAtomic(file, [SIGNATURE, bytes]);
 }
+declare(saveObject, {
+  aliases: ['speechbrain.dataio.dataio.save_pkl'],
+  args: { obj: is.optional.any, file: is.text },
+  outside: true,
+});
 
 /** A Python pickle of plain values. Dictionaries become maps; tuples and sets, arrays. */
 function unpickle(bytes: Buffer, file: string): unknown {
@@ -47,6 +54,7 @@ export function loadObject(file: string): unknown {
     throw new InputError(`${file} is cut off or damaged, or a newer Node wrote it. Save it again.`);
   }
 }
+declare(loadObject, { aliases: ['speechbrain.dataio.dataio.load_pkl'], args: { file: is.text }, outside: true });
 
 /** The MD5 checksum of a file of any size, in hexadecimal. */
 export function getMd5(file: string): string {
@@ -62,8 +70,14 @@ export function getMd5(file: string): string {
   });
   return hash.digest('hex');
 }
+declare(getMd5, { aliases: ['speechbrain.dataio.dataio.get_md5'], args: { file: is.text }, outside: true });
 
 /** Saves `{ file: checksum }` for `loadObject`. */
 export function saveMd5(files: readonly string[], outFile: string): void {
   saveObject(Object.fromEntries(files.map((file) => [file, getMd5(file)])), outFile);
 }
+declare(saveMd5, {
+  aliases: ['speechbrain.dataio.dataio.save_md5'],
+  args: { files: is.list, out_file: is.text },
+  outside: true,
+});

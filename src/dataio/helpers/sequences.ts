@@ -1,5 +1,8 @@
 // Small conversions between labels, lengths and tensors.
+
+import { is } from '../../engine/arguments.ts';
 import { scope, type Tensor, tf } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 
 /** A number, or arrays of numbers nested to any depth. */
@@ -19,11 +22,13 @@ export function toDoubleArray(values: Numbers): { data: Float64Array; shape: num
   visit(values, 0);
   return { data: Float64Array.from(flat), shape };
 }
+declare(toDoubleArray, { aliases: ['speechbrain.dataio.dataio.to_doubleTensor'], args: { x: is.given } });
 
 export function toFloatTensor(values: Numbers): Tensor {
   const { data, shape } = toDoubleArray(values);
   return tf.tensor(Float32Array.from(data), shape);
 }
+declare(toFloatTensor, { aliases: ['speechbrain.dataio.dataio.to_floatTensor'], args: { x: is.given } });
 
 /** An integer tensor. Its type is int32, the widest there is; a larger value is an error. */
 export function toLongTensor(values: Numbers): Tensor {
@@ -32,6 +37,7 @@ export function toLongTensor(values: Numbers): Tensor {
   if (tooLarge !== undefined) throw new InputError(`${tooLarge} does not fit a tensor of 32-bit integers.`);
   return tf.tensor(Int32Array.from(data), shape, 'int32');
 }
+declare(toLongTensor, { aliases: ['speechbrain.dataio.dataio.to_longTensor'], args: { x: is.given } });
 
 /** `[batch, max_len]`, 1 before each absolute length and 0 from there on. By default it has the type of `length`. */
 export function lengthToMask(
@@ -43,16 +49,29 @@ export function lengthToMask(
     return tf.range(0, steps).less(length.cast('float32').expandDims(1)).cast(dtype);
   });
 }
+declare(lengthToMask, {
+  args: { length: is.tensor },
+  options: { max_len: is.optional.integer, dtype: is.optional.text },
+});
 
 /** The seconds that each item lasts. `rate` is the steps a second of `batch`: samples, or frames. */
 export function relativeTimeToAbsolute(batch: Tensor, relativeLengths: Tensor, rate: number): Tensor {
   return scope(() => relativeLengths.mul(batch.shape[1]).round().div(rate));
 }
+declare(relativeTimeToAbsolute, {
+  aliases: ['speechbrain.dataio.dataio.relative_time_to_absolute'],
+  args: { batch: is.tensor, relative_lens: is.tensor, rate: is.real },
+});
 
 /** `[batch, tokens]` with `bos_index` before each row. */
 export function prependBosToken(label: Tensor, { bos_index }: { bos_index: number }): Tensor {
   return scope(() => tf.concat([tf.fill([label.shape[0], 1], bos_index, 'int32'), label.cast('int32')], 1));
 }
+declare(prependBosToken, {
+  aliases: ['speechbrain.dataio.dataio.prepend_bos_token'],
+  args: { label: is.tensor },
+  options: { bos_index: is.integer },
+});
 
 /** `[batch, tokens]` one step longer, with `eos_index` at each row's absolute length. */
 export function appendEosToken(label: Tensor, length: Tensor, { eos_index }: { eos_index: number }): Tensor {
@@ -62,6 +81,11 @@ export function appendEosToken(label: Tensor, length: Tensor, { eos_index }: { e
     return tf.where(isEnd, tf.fill(longer.shape, eos_index, 'int32'), longer);
   });
 }
+declare(appendEosToken, {
+  aliases: ['speechbrain.dataio.dataio.append_eos_token'],
+  args: { label: is.tensor, length: is.tensor },
+  options: { eos_index: is.integer },
+});
 
 /** The labels of each sequence of indices. */
 export function convertIndexToLab<Label>(
@@ -75,13 +99,27 @@ export function convertIndexToLab<Label>(
   };
   return batch.map((sequence) => Array.from(sequence, labelOf));
 }
+declare(convertIndexToLab, {
+  aliases: ['speechbrain.dataio.dataio.convert_index_to_lab'],
+  args: { batch: is.list, ind2lab: is.object },
+});
 
 /** The words of each sequence of characters, in which `space` stands between words. */
 export function mergeChar(sequences: readonly (readonly string[])[], { space = '_' } = {}): string[][] {
   return sequences.map((characters) => characters.join('').split(space));
 }
+declare(mergeChar, {
+  aliases: ['speechbrain.dataio.dataio.merge_char'],
+  args: { sequences: is.list },
+  options: { space: is.text.default('_') },
+});
 
 /** The characters of each sequence of words, with `space` between words. */
 export function splitWord(sequences: readonly (readonly string[])[], { space = '_' } = {}): string[][] {
   return sequences.map((words) => [...words.join(space)]);
 }
+declare(splitWord, {
+  aliases: ['speechbrain.dataio.dataio.split_word'],
+  args: { sequences: is.list },
+  options: { space: is.text.default('_') },
+});

@@ -1,6 +1,8 @@
 // SpeechBrain's small writers of text and CSV.
 import { resolve } from 'node:path';
+import { is } from '../../engine/arguments.ts';
 import { isTensor, type Tensor } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { didYouMean, InputError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { csvLine, inPieces, readTable } from '../table.ts';
@@ -21,11 +23,13 @@ function linesFor(data: Printable): string {
 export function writeTxtFile(data: Printable, file: string): void {
   writeFileAtomic(file, linesFor(data));
 }
+declare(writeTxtFile, { args: { data: is.given, filename: is.text } });
 
 /** `writeTxtFile`, to standard output. */
 export function writeStdout(data: Printable): void {
   process.stdout.write(linesFor(data));
 }
+declare(writeStdout, { args: { data: is.given } });
 
 /** Joins manifests in `folder` that have the same columns, in any order, into the file `merged` there. */
 export function mergeCsvs(folder: string, files: readonly string[], merged: string): void {
@@ -43,6 +47,11 @@ export function mergeCsvs(folder: string, files: readonly string[], merged: stri
     inPieces(rows.length, (index) => `${csvLine(rows[index])}\n`),
   );
 }
+declare(mergeCsvs, {
+  aliases: ['speechbrain.dataio.dataio.merge_csvs'],
+  args: { data_folder: is.text, csv_lst: is.list, merged_csv: is.text },
+  outside: true,
+});
 
 type Fields = Record<string, unknown>;
 
@@ -95,3 +104,7 @@ export class IterativeCSVWriter {
     );
   }
 }
+declare(IterativeCSVWriter, {
+  aliases: ['speechbrain.dataio.dataio.IterativeCSVWriter'],
+  options: { outstream: is.object, data_fields: is.list, defaults: is.optional.any },
+});

@@ -1,6 +1,8 @@
 // Compares a manifest with the audio that it names.
 import { existsSync, readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { pastTheEnd, probeAudio } from '../audio/decode.ts';
@@ -155,6 +157,10 @@ export async function checkManifest(file: string, options: CheckOptions = {}): P
     options.audio === false ? [] : findMissingFiles(manifest).concat(await findAudioFaults(manifest, options.onRow));
   return { items: rows.length, problems: problems.concat(inAudio).sort((a, b) => a.line - b.line) };
 }
+declare(checkManifest, {
+  args: { file: is.text },
+  options: { replacements: is.optional.any, audio: is.optional.flag, onRow: is.optional.any },
+});
 
 const WARNINGS_SHOWN = 10;
 
@@ -167,3 +173,7 @@ export async function validateManifest(file: string, options: CheckOptions = {})
   }
   if (problems.length > WARNINGS_SHOWN) log.warn(`\`sbts check\` lists all ${problems.length} warnings of ${file}.`);
 }
+declare(validateManifest, {
+  args: { file: is.text },
+  options: { replacements: is.optional.any, audio: is.optional.flag, onRow: is.optional.any },
+});

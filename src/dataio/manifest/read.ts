@@ -1,3 +1,5 @@
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { readText } from '../../support/text.ts';
 import { problemsError } from '../table.ts';
 import { parseCsvManifest } from './csv.ts';
@@ -70,3 +72,4 @@ export function readManifest(file: string, { replacements }: ManifestOptions = {
   throwProblems(file, problems);
   return rows;
 }
+declare(readManifest, { args: { file: is.text }, options: { replacements: is.optional.any } });

@@ -1,3 +1,5 @@
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { columnsOf, csvLine, inPieces } from '../table.ts';
@@ -31,3 +33,4 @@ export function writeManifest<Row extends RowToWrite>(file: string, rows: readon
   };
   writeFileAtomic(file, inPieces(rows.length + 1, /\.json$/i.test(file) ? json : csv));
 }
+declare(writeManifest, { args: { file: is.text, rows: is.list } });

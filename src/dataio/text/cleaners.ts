@@ -1,5 +1,7 @@
 import anyAscii from 'any-ascii';
 import { z } from 'zod';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { expandNumbers } from './numbers.ts';
 
 /** Abbreviations that are read in full when a full stop follows them. */
@@ -77,3 +79,4 @@ export const cleanerSchema = z.enum(Object.keys(CLEANERS) as CleanerName[]);
 export function cleanText(text: string, cleaners: readonly CleanerName[] = ['english_cleaners']): string {
   return cleaners.reduce((cleaned, name) => CLEANERS[name](cleaned), text);
 }
+declare(cleanText, { args: { text: is.text, cleaners: is.optional.list } });

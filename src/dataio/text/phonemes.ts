@@ -1,3 +1,5 @@
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { cleanText } from './cleaners.ts';
 
@@ -102,3 +104,4 @@ export class PhonemeTable {
     );
   }
 }
+declare(PhonemeTable, { args: { lexicon: is.list }, create: PhonemeTable.load });

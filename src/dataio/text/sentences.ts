@@ -1,3 +1,5 @@
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { ABBREVIATIONS } from './cleaners.ts';
 
 /** Whether the full stop that ends `text` belongs to an abbreviation or an initial. */
@@ -36,3 +38,4 @@ export function splitSentences(text: string, limit = 200): string[] {
   }
   return sentences.flatMap((sentence) => shorten(sentence, limit)).filter((piece) => /[^\s\p{P}]/u.test(piece));
 }
+declare(splitSentences, { args: { text: is.text, limit: is.integer.default(200) } });

@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError, messageOf } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { log } from '../../support/log.ts';
@@ -135,3 +137,7 @@ export class SymbolTable {
 export function textToSequence(text: string, cleaners: CleanerName[] = ['english_cleaners']): Int32Array {
   return new SymbolTable({ cleaners }).encode(text);
 }
+declare(textToSequence, {
+  aliases: ['speechbrain.utils.text_to_sequence.text_to_sequence'],
+  args: { text: is.text, cleaner_names: is.optional.list },
+});

@@ -1,6 +1,8 @@
 // Reads what `torch.save` writes, in its zip and its legacy form, and builds only tensors and plain data.
 import { readFileSync, statSync } from 'node:fs';
 import { unzipSync } from 'fflate';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError, messageOf } from '../../support/errors.ts';
 import { reading } from '../../support/text.ts';
 import type { HostTensor } from '../safetensors.ts';
@@ -165,3 +167,4 @@ export function readTorchCheckpoint(file: string): TorchCheckpoint {
   });
   return parseTorchCheckpoint(bytes, file);
 }
+declare(readTorchCheckpoint, { args: { file: is.text } });

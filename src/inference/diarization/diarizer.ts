@@ -1,7 +1,9 @@
 import type { Audio } from '../../dataio/index.ts';
 import type { Turn } from '../../dataio/rttm.ts';
+import { is } from '../../engine/arguments.ts';
 import { matchSpeakers } from '../../processing/diarization/online-clustering.ts';
 import { Timeline } from '../../processing/diarization/turns.ts';
+import { declare } from '../../support/component.ts';
 import { log } from '../../support/log.ts';
 import { progress } from '../../support/progress.ts';
 import type { LoadOptions } from '../loader.ts';
@@ -98,3 +100,8 @@ export class Diarizer {
     return heard;
   }
 }
+declare(Diarizer, {
+  args: { source: is.text },
+  options: { segmentation: is.optional.text, trust_code: is.optional.flag },
+  create: Diarizer.load,
+});

@@ -1,5 +1,7 @@
 import { type Audio, resample } from '../../dataio/index.ts';
+import { is } from '../../engine/arguments.ts';
 import { OnnxModel } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 
 /** Says who speaks when within one window. Its voices need not keep their order from one window to the next. */
@@ -58,6 +60,7 @@ export async function loadSegmenter(file: string): Promise<Segmenter> {
     },
   };
 }
+declare(loadSegmenter, { args: { file: is.text } });
 
 /**
  * Pooling weights that favour the frames in which a voice is confident and alone: the overlapped speech penalty of

@@ -3,6 +3,7 @@ import { rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Factory } from '../../core/hparams/components.ts';
 import { type Audio, joinSamples, streamAudio, WavWriter, writeAudio } from '../../dataio/index.ts';
+import { is } from '../../engine/arguments.ts';
 import { noGrad, scope, type Tensor, tf } from '../../engine/index.ts';
 import { EnhancementGenerator } from '../../lobes/models/metricgan/model.ts';
 import {
@@ -13,6 +14,8 @@ import {
 } from '../../lobes/models/metricgan/spectral-mask.ts';
 import { normalize } from '../../processing/amplitude.ts';
 import { resynthesize } from '../../processing/resynthesis.ts';
+import { checkedFunction } from '../../support/checked.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { type LoadedModel, type LoadOptions, loadModel } from '../loader.ts';
 import { type FileResult, findInputs, mapFileBatches, planOutputs, protectInputs } from '../shared/files.ts';
@@ -41,7 +44,8 @@ async function modulesOf(model: LoadedModel): Promise<EnhancerModules> {
     }
   }
   const resynth = await model.get<Factory<Tensor>>('resynth');
-  const normalize_wavs = resynth.component === resynthesize && resynth.options.normalize_wavs !== false;
+  const normalize_wavs =
+    resynth.component === checkedFunction(resynthesize) && resynth.options.normalize_wavs !== false;
   return {
     stft: await model.get(published ? 'compute_stft' : 'compute_STFT'),
     generator: await model.get(published ? 'enhance_model' : ['modules', 'generator']),
@@ -175,3 +179,4 @@ export class Enhancer {
     throw new InputError('The model overflows on this audio. Scale its samples to lie between -1 and 1.');
   }
 }
+declare(Enhancer, { args: { source: is.text }, options: { trust_code: is.optional.flag }, create: Enhancer.load });

@@ -1,6 +1,8 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { is } from '../../engine/arguments.ts';
 import { exportOnnx, noGrad, OnnxModel, Random, randomNormal, scope, type Tensor } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError, messageOf, RunError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { Enhancer } from '../enhancement/enhancer.ts';
@@ -108,3 +110,4 @@ export async function exportModel(
   writeFileAtomic(file, bytes);
   return exported;
 }
+declare(exportModel, { args: { source: is.text, file: is.text }, options: { trust_code: is.optional.flag } });

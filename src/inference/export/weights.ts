@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { RECOVERABLE_NAME } from '../../core/checkpoints/record.ts';
 import { encodeRecoverable } from '../../core/checkpoints/recoverable.ts';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import type { LoadedModel } from '../loader.ts';
@@ -20,3 +22,4 @@ export async function exportWeights(model: LoadedModel, folder: string): Promise
     return file;
   });
 }
+declare(exportWeights, { args: { model: is.object, folder: is.text } });

@@ -1,4 +1,6 @@
 import { readTranscripts, type TranscriptFormat } from '../../dataio/transcripts.ts';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import type { OptionsIn } from '../../support/options.ts';
@@ -53,3 +55,9 @@ export async function alignTranscript(
   });
   return aligner.align(audioFile, lines, name);
 }
+
+const { asr_model, kaldi_style_text, ...settings } = CTCSegmentation.schema.shape;
+declare(alignTranscript, {
+  args: { recognizer: is.object, audioFile: is.text, textFile: is.text },
+  options: { ...settings, format: is.optional.text, name: is.optional.text },
+});

@@ -2,6 +2,7 @@ import { parse } from 'node:path';
 import { z } from 'zod';
 import { audioInfo, streamAudio } from '../../dataio/audio/read.ts';
 import type { Audio } from '../../dataio/audio/types.ts';
+import { is } from '../../engine/arguments.ts';
 import {
   type PreparedText,
   prepareCharacters,
@@ -10,6 +11,7 @@ import {
   utteranceSegments,
 } from '../../processing/ctc-segments.ts';
 import { bestPath, type LogPosteriors } from '../../processing/ctc-trellis.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
@@ -76,6 +78,7 @@ export class CTCSegmentationTask {
     return lines.join('');
   }
 }
+declare(CTCSegmentationTask, { args: { input: is.object, result: is.object } });
 
 async function isSilent(speech: string | Audio): Promise<boolean> {
   for await (const { samples } of typeof speech === 'string' ? streamAudio(speech, { quiet: true }) : [speech]) {
@@ -217,3 +220,9 @@ export class CTCSegmentation {
     return { utt_ids: fields.map((match) => match[1]), utterances: fields.map((match) => match[2]) };
   }
 }
+declare(CTCSegmentation, {
+  aliases: [
+    'speechbrain.alignment.ctc_segmentation.CTCSegmentation',
+    'speechbrain.integrations.alignment.ctc_seg.CTCSegmentation',
+  ],
+});

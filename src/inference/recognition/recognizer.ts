@@ -1,10 +1,12 @@
 import { joinSamples } from '../../dataio/index.ts';
 import type { CharacterTokenizer } from '../../dataio/text/characters.ts';
+import { is } from '../../engine/arguments.ts';
 import { keep, noGrad, release, scope, type Tensor, tf } from '../../engine/index.ts';
 import type { CtcTransformer } from '../../lobes/models/ctc-transformer/model.ts';
 import type { LeftContext } from '../../lobes/models/transformer/model.ts';
 import { CTCBeamSearcher, type CtcSearch, greedySearch } from '../../nnet/ctc-decoding.ts';
 import type { DynChunkTrainConfig } from '../../nnet/dynamic-chunks.ts';
+import { declare } from '../../support/component.ts';
 import { type LoadOptions, loadModel } from '../loader.ts';
 import { type Recording, slidingWindows } from '../shared/sliding-windows.ts';
 
@@ -161,3 +163,4 @@ export class Recognizer {
     }
   }
 }
+declare(Recognizer, { args: { source: is.text }, options: { trust_code: is.optional.flag }, create: Recognizer.load });

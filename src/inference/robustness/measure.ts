@@ -9,6 +9,8 @@ import {
 } from '../../augment/carriers/conditions.ts';
 import { isFolder } from '../../dataio/folders.ts';
 import { readTrials, type Trial } from '../../dataio/trials.ts';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { progress } from '../../support/progress.ts';
@@ -123,3 +125,13 @@ export async function measureRobustness(
   }
   return onBenchmark(embedder, folder, wanted);
 }
+declare(measureRobustness, {
+  args: { embedder: is.object, folder: is.text },
+  options: {
+    trials: is.optional.text,
+    conditions: is.optional.list,
+    seed: is.optional.integer,
+    noise_folder: is.optional.text,
+    rir_folder: is.optional.text,
+  },
+});

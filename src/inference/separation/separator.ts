@@ -1,8 +1,10 @@
 import { type Audio, joinSamples, WavWriter } from '../../dataio/index.ts';
+import { is } from '../../engine/arguments.ts';
 import { noGrad, scope, type Tensor, tf } from '../../engine/index.ts';
 import { type SeparatorModules, separateSources, shortestMixture } from '../../lobes/models/tasnet/model.ts';
 import { scaleToMixture } from '../../processing/source-levels.ts';
 import { SourceStitcher } from '../../processing/source-stitcher.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { type LoadOptions, loadModel } from '../loader.ts';
 import { type Recording, slidingWindows } from '../shared/sliding-windows.ts';
@@ -94,3 +96,4 @@ export class Separator {
     });
   }
 }
+declare(Separator, { args: { source: is.text }, options: { trust_code: is.optional.flag }, create: Separator.load });

@@ -1,8 +1,10 @@
 import { type Audio, joinSamples, resample, streamAudio } from '../../dataio/index.ts';
+import { is } from '../../engine/arguments.ts';
 import { noGrad, scope, type Tensor, tf } from '../../engine/index.ts';
 import { InputNormalization } from '../../lobes/features/input-normalization.ts';
 import type { FrameEncoder } from '../../lobes/tdnn.ts';
 import { cosineSimilarity, meanVector } from '../../processing/vectors.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { type LoadOptions, loadModel } from '../loader.ts';
@@ -240,3 +242,8 @@ export class SpeakerEncoder {
     });
   }
 }
+declare(SpeakerEncoder, {
+  args: { source: is.text },
+  options: { trust_code: is.optional.flag },
+  create: SpeakerEncoder.load,
+});

@@ -1,16 +1,16 @@
 import { existsSync } from 'node:fs';
 import type { Audio } from '../../dataio/index.ts';
 import { splitSentences } from '../../dataio/text/sentences.ts';
+import { is } from '../../engine/arguments.ts';
 import { scope } from '../../engine/index.ts';
 import { griffinLim } from '../../lobes/features/griffin-lim.ts';
 import type { MelOptions } from '../../lobes/features/mel-spectrogram.ts';
-import { loadDiffWave } from '../../lobes/models/diffwave/serve.ts';
-import { loadFastSpeech2 } from '../../lobes/models/fastspeech2/serve.ts';
-import { loadMSTacotron2 } from '../../lobes/models/mstacotron2/serve.ts';
 import { type AcousticModel, checkSameMel, type Vocoder } from '../../lobes/speech.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
-import { type LoadedModel, loadModel } from '../loader.ts';
+import { loadModel } from '../loader.ts';
+import { synthesisTools } from './voices.ts';
 
 const PAUSE_SECONDS = 0.25;
 
@@ -19,8 +19,9 @@ export interface SpeakOptions {
   speaker?: string | Audio;
 }
 
-async function loadAcousticModel(model: LoadedModel, trust_code?: boolean): Promise<AcousticModel> {
-  return /FastSpeech2/.test(model.target('model') ?? '') ? loadFastSpeech2(model) : loadMSTacotron2(model, trust_code);
+export async function loadAcousticModel(source: string, trust_code?: boolean): Promise<AcousticModel> {
+  const model = await loadModel(source, { task: 'tts', trust_code });
+  return (await model.serving('tts'))(model, synthesisTools(model, trust_code));
 }
 
 /** Griffin-Lim, or the trained vocoder at `source`, which must have been trained on spectrograms like `mel`. */
@@ -30,10 +31,12 @@ export async function vocoderFor(mel: MelOptions, source?: string, trust_code?: 
   if (/^speechbrain\/.*hifigan/i.test(source) && !existsSync(source)) {
     throw new InputError(`${source} is a HiFi-GAN, which sbts lacks. Its vocoders are DiffWave and Griffin-Lim.`);
   }
-  const vocoder = await loadDiffWave(await loadModel(source, { task: 'vocoder', trust_code }));
+  const model = await loadModel(source, { task: 'vocoder', trust_code });
+  const vocoder = await (await model.serving('vocoder'))(model);
   checkSameMel(mel, vocoder.mel, source);
   return vocoder;
 }
+declare(vocoderFor, { args: { mel: is.object, source: is.optional.text, trust_code: is.optional.flag } });
 
 /** The sentences with a pause between them, turned down if they would clip. */
 function join(sentences: Float32Array[], sampleRate: number): Audio {
@@ -69,7 +72,7 @@ export class Synthesizer {
   /** Loads a run folder, a SpeechBrain folder or a hub name. Without a `vocoder`, Griffin-Lim makes the waveform. */
   static async load(source: string, options: { vocoder?: string; trust_code?: boolean } = {}): Promise<Synthesizer> {
     const { trust_code } = options;
-    const acoustic = await loadAcousticModel(await loadModel(source, { task: 'tts', trust_code }), trust_code);
+    const acoustic = await loadAcousticModel(source, trust_code);
     return new Synthesizer(source, acoustic, await vocoderFor(acoustic.mel, options.vocoder, trust_code));
   }
 
@@ -114,3 +117,8 @@ export class Synthesizer {
     });
   }
 }
+declare(Synthesizer, {
+  args: { source: is.text },
+  options: { vocoder: is.optional.text, trust_code: is.optional.flag },
+  create: Synthesizer.load,
+});

@@ -2,12 +2,14 @@
 import { cpSync, existsSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { findCheckpoint, listCheckpoints } from '../../core/checkpoints/store.ts';
+import { is } from '../../engine/arguments.ts';
 import {
   embeddingCachePath,
   readEmbeddingCache,
   writeEmbeddingCache,
 } from '../../lobes/models/mstacotron2/embedding-cache.ts';
 import { SpeakerProjection } from '../../lobes/models/mstacotron2/speaker-projection.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { progress } from '../../support/progress.ts';
@@ -139,3 +141,14 @@ export async function cacheSpeakerEmbeddings(options: SpeakerEmbeddingOptions): 
     writeEmbeddingCache(file, { encoder, embeddings });
   }
 }
+declare(cacheSpeakerEmbeddings, {
+  options: {
+    spk_emb_encoder: is.optional.text,
+    save_folder: is.text,
+    sets: is.list,
+    mel: is.object,
+    spk_emb_size: is.integer,
+    custom_mel_spec_encoder: is.optional.flag,
+    trust_code: is.optional.flag,
+  },
+});

@@ -5,6 +5,7 @@ import { type Audio, readAudio, resample } from '../../dataio/index.ts';
 import { noGrad, scope, type Tensor, tf } from '../../engine/index.ts';
 import { type MelOptions, melSpectrogram } from '../../lobes/features/mel-spectrogram.ts';
 import { melStatistics, SpeakerProjection } from '../../lobes/models/mstacotron2/speaker-projection.ts';
+import type { SynthesisTools, TrainedModel, VoiceEncoder } from '../../lobes/serving.ts';
 import { melSettings } from '../../lobes/speech.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
@@ -18,9 +19,6 @@ export const ENCODER_FOLDER = 'speaker_encoder';
 /** A voice is clear long before this, so the rest of a reference is left out, which bounds the memory. */
 const LONGEST_SECONDS = 60;
 const SHORTEST_SECONDS = 0.05;
-
-/** Gives the `spk_emb_size` values that stand for the voice in a recording. */
-export type VoiceEncoder = (reference: string | Audio) => Promise<Float32Array>;
 
 export interface VoiceSettings {
   /** The synthesis model's. */
@@ -92,4 +90,24 @@ export async function loadVoiceEncoder(source: string, settings: VoiceSettings):
 /** The encoder that `saveFolder` keeps, if it has one. */
 export function keptEncoder(saveFolder: string): string | undefined {
   return [PROJECTION_FILE, ENCODER_FOLDER].map((name) => join(saveFolder, name)).find((path) => existsSync(path));
+}
+
+/** A run keeps its encoder. A SpeechBrain folder names one, which may lie inside it. */
+function encoderOf(model: TrainedModel): string {
+  const kept = model.file(PROJECTION_FILE) ?? model.file(ENCODER_FOLDER);
+  const named = model.value('spk_emb_encoder');
+  if (kept) return kept;
+  if (typeof named === 'string') return existsSync(join(model.folder, named)) ? join(model.folder, named) : named;
+  throw new InputError(
+    `${model.source} has no speaker encoder: expected save/${PROJECTION_FILE}, save/${ENCODER_FOLDER}, or a ` +
+      '`spk_emb_encoder` in hyperparams.yaml. Copy the model folder again, whole.',
+  );
+}
+
+export function synthesisTools(model: TrainedModel, trust_code?: boolean): SynthesisTools {
+  const custom_mel_spec_encoder = model.value('custom_mel_spec_encoder') === true;
+  return {
+    voiceEncoder: (settings) =>
+      loadVoiceEncoder(encoderOf(model), { ...settings, custom_mel_spec_encoder, trust_code }),
+  };
 }

@@ -2,8 +2,10 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Tokenizer } from '@huggingface/tokenizers';
 import { fetchModel, isHubName } from '../../core/models/hub.ts';
+import { is } from '../../engine/arguments.ts';
 import { OnnxModel, type OnnxPort, type OnnxValue } from '../../engine/index.ts';
 import type { TextModel } from '../../metrics/bertscore.ts';
+import { declare } from '../../support/component.ts';
 import { InputError, messageOf } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { readText } from '../../support/text.ts';
@@ -113,3 +115,14 @@ export class TextEncoder implements TextModel {
     );
   }
 }
+declare(TextEncoder, {
+  aliases: [
+    'speechbrain.integrations.huggingface.encoder.TextEncoder',
+    'speechbrain.integrations.huggingface.TextEncoder',
+    'speechbrain.lobes.models.huggingface_transformers.TextEncoder',
+  ],
+  // SpeechBrain downloads into `save_path`. Here models stay in the Hugging Face cache.
+  args: { source: is.text, save_path: is.optional.text },
+  create: TextEncoder.load,
+  outside: true,
+});

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { conv1d, frame, keep, linear, padTime, type Tensor, tf } from '../../engine/index.ts';
 import { perChannel } from '../../nnet/channels.ts';
 import { Module } from '../../nnet/module.ts';
+import { declare } from '../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 
 /** The first `n_out` coefficients of the type II discrete cosine transform. */
@@ -32,6 +33,7 @@ export class DCT extends Module {
     return perChannel(x, 3, (single) => linear(single, this.basis));
   }
 }
+declare(DCT, { aliases: ['speechbrain.processing.features.DCT'] });
 
 /** Time derivatives: the least-squares slope over `window_length` frames. */
 export class Deltas extends Module {
@@ -63,6 +65,7 @@ export class Deltas extends Module {
     });
   }
 }
+declare(Deltas, { aliases: ['speechbrain.processing.features.Deltas'] });
 
 /** Gives each frame its neighbours' features too, with zeros beyond the ends. */
 export class ContextWindow extends Module {
@@ -87,3 +90,4 @@ export class ContextWindow extends Module {
     });
   }
 }
+declare(ContextWindow, { aliases: ['speechbrain.processing.features.ContextWindow'] });

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { type Tensor, tf } from '../../engine/index.ts';
 import { Module } from '../../nnet/module.ts';
+import { declare } from '../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 import { ContextWindow, DCT, Deltas } from './cepstral.ts';
 import { Filterbank } from './filterbank.ts';
@@ -75,6 +76,7 @@ export class Fbank extends MelFeatures {
     super(parseOptions(Fbank, options));
   }
 }
+declare(Fbank, { aliases: ['speechbrain.lobes.features.Fbank'] });
 
 /** Mel-frequency cepstral coefficients of a waveform. */
 export class MFCC extends MelFeatures {
@@ -91,3 +93,4 @@ export class MFCC extends MelFeatures {
     super(parseOptions(MFCC, options));
   }
 }
+declare(MFCC, { aliases: ['speechbrain.lobes.features.MFCC'] });

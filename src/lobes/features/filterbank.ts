@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { keep, linear, randomStream, type Tensor, tf } from '../../engine/index.ts';
 import { perChannel } from '../../nnet/channels.ts';
 import { Module } from '../../nnet/module.ts';
+import { declare } from '../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 
 const toMel = (hertz: number): number => 2595 * Math.log10(1 + hertz / 700);
@@ -95,3 +96,4 @@ export class Filterbank extends Module {
     return decibels.maximum(decibels.max([1, 2], true).sub(top_db));
   }
 }
+declare(Filterbank, { aliases: ['speechbrain.processing.features.Filterbank'] });

@@ -1,7 +1,9 @@
+import { is } from '../../engine/arguments.ts';
 import { linear, Random, scope, type Tensor, tf } from '../../engine/index.ts';
 import { InverseStft } from '../../processing/istft.ts';
 import { centerWindow, hannWindow } from '../../processing/windows.ts';
-import { type MelOptions, type MelTransform, melTransform } from './mel-spectrogram.ts';
+import { declare } from '../../support/component.ts';
+import { type MelOptions, type MelTransform, melSchema, melTransform } from './mel-spectrogram.ts';
 
 const TINY = 1e-20;
 const UNMIXING_STEPS = 30;
@@ -74,3 +76,7 @@ export function griffinLim(mel: Tensor, options: MelOptions & { n_iter?: number;
     return waveforms.slice([0, 0], [-1, Math.max(1, frames - 1) * hop_length]);
   });
 }
+declare(griffinLim, {
+  args: { mel: is.tensor },
+  options: { ...melSchema.shape, n_iter: is.optional.integer, momentum: is.optional.real },
+});

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { detach, lengthMask, type Parameter, type Tensor, tf } from '../../engine/index.ts';
 import { init, Module } from '../../nnet/module.ts';
 import { weightedMean, weightedMoments } from '../../nnet/statistics-pooling.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 
@@ -100,3 +101,4 @@ export class InputNormalization extends Module {
     return this.global;
   }
 }
+declare(InputNormalization, { aliases: ['speechbrain.processing.features.InputNormalization'] });

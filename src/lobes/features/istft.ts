@@ -4,6 +4,7 @@ import { perChannel } from '../../nnet/channels.ts';
 import { Module } from '../../nnet/module.ts';
 import { InverseStft } from '../../processing/istft.ts';
 import { centerWindow, millisecondsToSamples } from '../../processing/windows.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 import { windowOption } from './stft.ts';
@@ -63,3 +64,4 @@ export class ISTFT extends Module {
     return transform;
   }
 }
+declare(ISTFT, { aliases: ['speechbrain.processing.features.ISTFT'] });

@@ -7,6 +7,7 @@ import { GaussianLowpassPooling, paddingFor, samePadding } from '../../nnet/pool
 import { channelsLast, checkShape } from '../../nnet/shapes.ts';
 import { inputShape, size } from '../../nnet/sizes.ts';
 import { gaborImpulseResponse } from '../../processing/filters.ts';
+import { declare } from '../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 import { melTransform } from './mel-spectrogram.ts';
 
@@ -92,6 +93,7 @@ export class GaborConv1d extends Module {
     return this.kernel.gather(tf.tensor1d(order, 'int32'));
   }
 }
+declare(GaborConv1d, { aliases: ['speechbrain.nnet.CNN.GaborConv1d'] });
 
 /** Gabor filters, their energy, Gaussian pooling and PCEN: [batch, time] -> [batch, frames, out_channels]. */
 export class Leaf extends Module {
@@ -141,3 +143,4 @@ export class Leaf extends Module {
     });
   }
 }
+declare(Leaf, { aliases: ['speechbrain.lobes.features.Leaf'] });

@@ -1,6 +1,8 @@
 import { z } from 'zod';
+import { is } from '../../engine/arguments.ts';
 import { keep, linear, padTime, scope, type Tensor, tf } from '../../engine/index.ts';
 import { hannWindow } from '../../processing/windows.ts';
+import { declare } from '../../support/component.ts';
 import { parseOptions } from '../../support/options.ts';
 import { STFT } from './stft.ts';
 
@@ -123,3 +125,4 @@ export function melSpectrogram(input: Tensor | Float32Array, options: MelOptions
   });
 }
 melSpectrogram.schema = melSchema;
+declare(melSpectrogram, { args: { audio: is.signal }, outside: false });

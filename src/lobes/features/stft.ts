@@ -1,8 +1,10 @@
 import { z } from 'zod';
+import { is } from '../../engine/arguments.ts';
 import { frame, keep, linear, padTime, type Tensor, tf } from '../../engine/index.ts';
 import { perChannel } from '../../nnet/channels.ts';
 import { Module } from '../../nnet/module.ts';
 import { centerWindow, hammingWindow, millisecondsToSamples, type WindowFunction } from '../../processing/windows.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { OptionError, type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 
@@ -88,6 +90,7 @@ export class STFT extends Module {
     });
   }
 }
+declare(STFT, { aliases: ['speechbrain.processing.features.STFT'] });
 
 /** (re² + im²) ** `power` of [..., 2]: 1 gives the power spectrum and 0.5 the magnitude. */
 export function spectralMagnitude(
@@ -100,3 +103,8 @@ export function spectralMagnitude(
   if (power !== 1) spectrum = power === 0.5 ? spectrum.sqrt() : spectrum.pow(power);
   return log ? spectrum.add(eps).log() : spectrum;
 }
+declare(spectralMagnitude, {
+  aliases: ['speechbrain.processing.features.spectral_magnitude'],
+  args: { stft: is.tensor },
+  options: { power: is.real.default(1), log: is.flag.default(false), eps: is.real.default(1e-14) },
+});

@@ -1,6 +1,7 @@
 /** The losses of a text-to-spectrogram aligner, from "One TTS Alignment To Rule Them All" (Badlani et al., 2021). */
 import { z } from 'zod';
 import { type Tensor, tf } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 import { Module } from '../module.ts';
 import { hidePadding, sequenceMask } from '../sequence-mask.ts';
@@ -27,6 +28,7 @@ export class ForwardSumLoss extends Module {
       .mean();
   }
 }
+declare(ForwardSumLoss, { aliases: ['speechbrain.lobes.models.FastSpeech2.ForwardSumLoss'] });
 
 /** Draws a soft alignment towards its hard one. */
 export class BinaryAlignmentLoss extends Module {
@@ -36,3 +38,4 @@ export class BinaryAlignmentLoss extends Module {
     return soft.maximum(1e-12).log().mul(path).sum().div(path.sum()).neg();
   }
 }
+declare(BinaryAlignmentLoss, { aliases: ['speechbrain.lobes.models.FastSpeech2.BinaryAlignmentLoss'] });

@@ -1,6 +1,8 @@
 /** Connectionist temporal classification (Graves et al., 2006). */
 import { z } from 'zod';
+import { is } from '../../engine/arguments.ts';
 import { differentiable, type Tensor, tf } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { parseOptions } from '../../support/options.ts';
 
@@ -111,3 +113,7 @@ export function ctcLoss(
   return reduction === 'batch' ? perToken : perToken.mean();
 }
 ctcLoss.schema = schema;
+declare(ctcLoss, {
+  aliases: ['speechbrain.nnet.losses.ctc_loss'],
+  args: { log_probs: is.tensor, targets: is.tensor, input_lens: is.tensor, target_lens: is.tensor },
+});

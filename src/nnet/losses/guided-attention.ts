@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { type Tensor, tf } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 
 /** Penalises attention far from the diagonal (Tachibana, Uenoyama and Aihara, 2018). */
@@ -31,3 +32,4 @@ export class GuidedAttentionLoss {
     return attention.mul(tf.sub(1, closeness).mul(isStep).mul(isToken)).mean();
   }
 }
+declare(GuidedAttentionLoss, { aliases: ['speechbrain.nnet.loss.guidedattn_loss.GuidedAttentionLoss'] });

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { type Tensor, tf } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 import { Module } from '../module.ts';
 import { oneHot } from './masked.ts';
@@ -23,6 +24,7 @@ export class AngularMargin extends Module {
     return cosines.sub(targets.mul(this.options.margin)).mul(this.options.scale);
   }
 }
+declare(AngularMargin, { aliases: ['speechbrain.nnet.losses.AngularMargin'] });
 
 /** The margin of ArcFace (Deng et al., 2019): the target's angle is widened by `margin` radians. */
 export class AdditiveAngularMargin extends Module {
@@ -47,6 +49,7 @@ export class AdditiveAngularMargin extends Module {
     return cosine.add(targets.mul(penalised.sub(cosine))).mul(scale);
   }
 }
+declare(AdditiveAngularMargin, { aliases: ['speechbrain.nnet.losses.AdditiveAngularMargin'] });
 
 /** Cross-entropy over the logits that `loss_fn`, a margin, makes of cosines. */
 export class LogSoftmaxWrapper extends Module {
@@ -68,3 +71,4 @@ export class LogSoftmaxWrapper extends Module {
     return tf.logSoftmax(logits).mul(targets).sum(1).mean().neg();
   }
 }
+declare(LogSoftmaxWrapper, { aliases: ['speechbrain.nnet.losses.LogSoftmaxWrapper'] });

@@ -1,4 +1,7 @@
-import { lengthMask, type Tensor, tf } from '../../engine/index.ts';
+import { z } from 'zod';
+import { is } from '../../engine/arguments.ts';
+import { isTensor, lengthMask, type Tensor, tf } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 
 const reductions = ['mean', 'batchmean', 'batch', 'sum', 'none'] as const;
@@ -13,6 +16,19 @@ export interface LossOptions {
   allowed_len_diff?: number;
   reduction?: Reduction;
 }
+
+/** In place of its options a loss takes the lengths alone, as SpeechBrain's do. */
+type OrLengths<Options> = Options | Tensor | null;
+
+function optionsOf<Options extends LossOptions>(given: OrLengths<Options>): Partial<Options> {
+  return isTensor(given) || given === null ? ({ length: given } as Partial<Options>) : given;
+}
+
+const length = is.optional.tensor;
+const allowed_len_diff = is.integer.default(3);
+const reduction = z.enum(reductions).default('mean');
+const label_smoothing = is.real.min(0).max(1).default(0);
+const lossOptions = { length, allowed_len_diff, reduction };
 
 type Weights = Tensor | number[] | number | null;
 
@@ -34,7 +50,8 @@ function requireShape(expected: number[], targets: Tensor): void {
 }
 
 /** Reduces one loss an element, [batch, time, ...], leaving out the padding. */
-export function maskedLoss(losses: Tensor, { length, reduction = 'mean' }: LossOptions = {}): Tensor {
+export function maskedLoss(losses: Tensor, given: OrLengths<LossOptions> = {}): Tensor {
+  const { length, reduction = 'mean' } = optionsOf(given);
   if (!reductions.includes(reduction)) {
     throw new InputError(`Unknown reduction \`${reduction}\`. Use one of: ${reductions.join(', ')}.`);
   }
@@ -47,6 +64,7 @@ export function maskedLoss(losses: Tensor, { length, reduction = 'mean' }: LossO
   if (reduction === 'batchmean') return masked.sum().div(batch);
   return reduction === 'sum' ? masked.sum() : masked.reshape(losses.shape);
 }
+declare(maskedLoss, { args: { losses: is.tensor }, options: lossOptions });
 
 function difference(predictions: Tensor, targets: Tensor, options: LossOptions): Tensor {
   const [predicted, wanted] = truncate(predictions, targets, options);
@@ -55,14 +73,26 @@ function difference(predictions: Tensor, targets: Tensor, options: LossOptions):
 }
 
 /** The absolute error. */
-export function l1Loss(predictions: Tensor, targets: Tensor, options: LossOptions = {}): Tensor {
+export function l1Loss(predictions: Tensor, targets: Tensor, given: OrLengths<LossOptions> = {}): Tensor {
+  const options = optionsOf(given);
   return maskedLoss(difference(predictions, targets, options).abs(), options);
 }
+declare(l1Loss, {
+  aliases: ['speechbrain.nnet.losses.l1_loss'],
+  args: { predictions: is.tensor, targets: is.tensor },
+  options: lossOptions,
+});
 
 /** The squared error. */
-export function mseLoss(predictions: Tensor, targets: Tensor, options: LossOptions = {}): Tensor {
+export function mseLoss(predictions: Tensor, targets: Tensor, given: OrLengths<LossOptions> = {}): Tensor {
+  const options = optionsOf(given);
   return maskedLoss(difference(predictions, targets, options).square(), options);
 }
+declare(mseLoss, {
+  aliases: ['speechbrain.nnet.losses.mse_loss'],
+  args: { predictions: is.tensor, targets: is.tensor },
+  options: lossOptions,
+});
 
 /** Scores [batch, classes] or [batch, time, classes], and their integer labels, cut to one length. */
 function withLabels(scores: Tensor, targets: Tensor, options: LossOptions): Tensor[] {
@@ -81,8 +111,9 @@ export function oneHot(labels: Tensor, classes: number): Tensor {
 export function nllLoss(
   logProbabilities: Tensor,
   targets: Tensor,
-  options: LossOptions & { label_smoothing?: number; weight?: Weights } = {},
+  given: OrLengths<LossOptions & { label_smoothing?: number; weight?: Weights }> = {},
 ): Tensor {
+  const options = optionsOf(given);
   const { label_smoothing = 0, weight } = options;
   const [scores, labels] = withLabels(logProbabilities, targets, options);
   const chosen = oneHot(labels, scores.shape[scores.rank - 1]);
@@ -95,13 +126,19 @@ export function nllLoss(
   const smoothed = likelihood.mul(label_smoothing - 1).sub(scores.mean(-1).mul(label_smoothing));
   return maskedLoss(smoothed, options);
 }
+declare(nllLoss, {
+  aliases: ['speechbrain.nnet.losses.nll_loss'],
+  args: { log_probabilities: is.tensor, targets: is.tensor },
+  options: { length, label_smoothing, allowed_len_diff, weight: is.optional.any, reduction },
+});
 
 /** Binary cross-entropy on logits. `pos_weight` scales the positive targets' term; a `weight` list is one an item. */
 export function bceLoss(
   logits: Tensor,
   targets: Tensor,
-  options: LossOptions & { weight?: Weights; pos_weight?: Weights; label_smoothing?: number } = {},
+  given: OrLengths<LossOptions & { weight?: Weights; pos_weight?: Weights; label_smoothing?: number }> = {},
 ): Tensor {
+  const options = optionsOf(given);
   const { weight, pos_weight, label_smoothing = 0 } = options;
   const squeezed = logits.rank === targets.rank + 1 ? logits.squeeze([targets.rank]) : logits;
   if (squeezed.rank < 2 && options.length) throw new InputError('bce_loss: `length` needs inputs with a time axis.');
@@ -115,9 +152,31 @@ export function bceLoss(
   const scale = tf.mul(weight, 1);
   return maskedLoss(losses.mul(scale.rank === 1 ? scale.expandDims(1) : scale), options);
 }
+declare(bceLoss, {
+  aliases: ['speechbrain.nnet.losses.bce_loss'],
+  args: { inputs: is.tensor, targets: is.tensor },
+  options: {
+    length,
+    weight: is.optional.any,
+    pos_weight: is.optional.any,
+    reduction,
+    allowed_len_diff,
+    label_smoothing,
+  },
+});
 
 /** The share of frames whose best class is not the target. It has no gradient. */
-export function classificationError(probabilities: Tensor, targets: Tensor, options: LossOptions = {}): Tensor {
+export function classificationError(
+  probabilities: Tensor,
+  targets: Tensor,
+  given: OrLengths<LossOptions> = {},
+): Tensor {
+  const options = optionsOf(given);
   const [scores, labels] = withLabels(probabilities, targets, options);
   return maskedLoss(tf.notEqual(scores.argMax(-1), labels).cast('float32'), options);
 }
+declare(classificationError, {
+  aliases: ['speechbrain.nnet.losses.classification_error'],
+  args: { probabilities: is.tensor, targets: is.tensor },
+  options: lossOptions,
+});

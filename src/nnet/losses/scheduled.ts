@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Tensor } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 
 type LossFunction = (predictions: Tensor, targets: Tensor, options?: object) => Tensor;
@@ -33,3 +34,4 @@ export class ScheduledLoss {
     return schedule[schedule.length - 1].loss_fn;
   }
 }
+declare(ScheduledLoss, { aliases: ['speechbrain.nnet.schedulers.ScheduledLoss'] });

@@ -1,6 +1,8 @@
 /** Losses for source separation. */
 import { z } from 'zod';
+import { is } from '../../engine/arguments.ts';
 import { type Tensor, tf } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 import { bestPermutation } from '../../support/permutations.ts';
@@ -60,6 +62,7 @@ export class PitWrapper {
     return tf.stack(tf.unstack(tensor).map((item, index) => item.gather(permutations[index], item.rank - 1)));
   }
 }
+declare(PitWrapper, { aliases: ['speechbrain.nnet.losses.PitWrapper'] });
 
 const energy = (x: Tensor): Tensor => x.square().sum(1, true);
 
@@ -87,18 +90,34 @@ function negativeRatio(
 export function calSiSnr(source: Tensor, estimate: Tensor): Tensor {
   return negativeRatio(source, estimate, (s, e) => s.mul(s.mul(e).sum(1, true).div(energy(s).add(EPSILON))));
 }
+declare(calSiSnr, {
+  aliases: ['speechbrain.nnet.losses.cal_si_snr'],
+  args: { source: is.tensor, estimate_source: is.tensor },
+});
 
 /** The negative SNR in dB, `[1, batch, sources]`, of signals `[time, batch, sources]`. */
 export function calSnr(source: Tensor, estimate: Tensor): Tensor {
   return negativeRatio(source, estimate, (s) => s);
 }
+declare(calSnr, {
+  aliases: ['speechbrain.nnet.losses.cal_snr'],
+  args: { source: is.tensor, estimate_source: is.tensor },
+});
 
 /** Each item's negative SI-SNR `[batch]` under its best pairing, for signals `[batch, time, sources]`. */
 export function getSiSnrWithPitwrapper(source: Tensor, estimate: Tensor): Tensor {
   return new PitWrapper({ base_loss: calSiSnr }).forward(source, estimate).loss;
 }
+declare(getSiSnrWithPitwrapper, {
+  aliases: ['speechbrain.nnet.losses.get_si_snr_with_pitwrapper'],
+  args: { source: is.tensor, estimate_source: is.tensor },
+});
 
 /** Each item's negative SNR `[batch]` under its best pairing, for signals `[batch, time, sources]`. */
 export function getSnrWithPitwrapper(source: Tensor, estimate: Tensor): Tensor {
   return new PitWrapper({ base_loss: calSnr }).forward(source, estimate).loss;
 }
+declare(getSnrWithPitwrapper, {
+  aliases: ['speechbrain.nnet.losses.get_snr_with_pitwrapper'],
+  args: { source: is.tensor, estimate_source: is.tensor },
+});

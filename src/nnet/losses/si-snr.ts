@@ -1,4 +1,7 @@
+import { z } from 'zod';
+import { is } from '../../engine/arguments.ts';
 import { lengthMask, type Tensor } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 
 /** Minus the SI-SNR in dB of waveforms [batch, time], over their relative `lengths` and with their means left in. */
@@ -27,3 +30,8 @@ export function siSnrLoss(
     .reshape([batch]);
   return reduction === 'mean' ? losses.mean() : losses;
 }
+declare(siSnrLoss, {
+  aliases: ['speechbrain.nnet.loss.si_snr_loss.si_snr_loss'],
+  args: { y_pred_batch: is.tensor, y_true_batch: is.tensor, lens: is.tensor },
+  options: { reduction: z.enum(['mean', 'batch']).default('mean') },
+});

@@ -1,5 +1,6 @@
 /** Structural similarity (Wang et al., 2004), with a spectrogram as the image. */
 import { conv1d, linear, padTime, type Tensor, tf } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { Module } from '../module.ts';
 import { sequenceMask } from '../sequence-mask.ts';
@@ -65,3 +66,4 @@ export class SSIMLoss extends Module {
     return tf.sub(1, luminance.mul(structure).mean()).clipByValue(0, 1);
   }
 }
+declare(SSIMLoss, { aliases: ['speechbrain.lobes.models.FastSpeech2.SSIMLoss'] });

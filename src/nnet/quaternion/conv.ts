@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { conv1d, conv2d, type PaddingMode, type Parameter, padTime, type Tensor } from '../../engine/index.ts';
+import { declare } from '../../support/component.ts';
 import { OptionError, type Options, type OptionsIn, parseOptions } from '../../support/options.ts';
 import { init, Module } from '../module.ts';
 import { bothAxes, checkShape, oneOrTwo } from '../shapes.ts';
@@ -81,6 +82,7 @@ export class QConv1d extends QuaternionFilters {
     return conv1d(input, this.kernel.forward(), this.bias, { stride, dilation, groups });
   }
 }
+declare(QConv1d, { aliases: ['speechbrain.nnet.quaternion_networks.q_CNN.QConv1d'] });
 
 /**
  * Quaternion convolution: [batch, time, features, 4 in] -> [batch, time, features, 4 out_channels].
@@ -130,3 +132,4 @@ export class QConv2d extends QuaternionFilters {
     return skip_transpose ? y : y.transpose(swap ? [0, 2, 3, 1] : [0, 3, 2, 1]);
   }
 }
+declare(QConv2d, { aliases: ['speechbrain.nnet.quaternion_networks.q_CNN.QConv2d'] });

@@ -2,6 +2,8 @@
 import { readManifest } from '../../dataio/manifest/read.ts';
 import { writeManifest } from '../../dataio/manifest/write.ts';
 import { readRttm } from '../../dataio/rttm.ts';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 
@@ -9,12 +11,20 @@ import { writeFileAtomic } from '../../support/files.ts';
 export function isOverlapped(end1: number, start2: number): boolean {
   return start2 <= end1;
 }
+declare(isOverlapped, {
+  aliases: ['speechbrain.processing.diarization.is_overlapped'],
+  args: { end1: is.real, start2: is.real },
+});
 
 /** How many speakers the `SPKR-INFO` lines of a reference RTTM file declare for a recording. */
 export function getOracleNumSpkrs(rec_id: string, spkr_info: readonly string[]): number {
   const fields = spkr_info.map((line) => line.trim().split(/\s+/));
   return fields.filter(([kind, recording]) => kind === 'SPKR-INFO' && recording === rec_id).length;
 }
+declare(getOracleNumSpkrs, {
+  aliases: ['speechbrain.processing.diarization.get_oracle_num_spkrs'],
+  args: { rec_id: is.text, spkr_info: is.list },
+});
 
 /** Copies the rows of one recording, whose ids are `<rec_id>` or `<rec_id>_...`, to a manifest of their own. */
 export function prepareSubsetCsv(full_diary_csv: string, rec_id: string, out_csv_file: string): void {
@@ -23,6 +33,11 @@ export function prepareSubsetCsv(full_diary_csv: string, rec_id: string, out_csv
     throw new InputError(`${full_diary_csv} has no id that starts with ${rec_id}_. Check the name.`);
   writeManifest(out_csv_file, rows);
 }
+declare(prepareSubsetCsv, {
+  aliases: ['speechbrain.processing.diarization.prepare_subset_csv'],
+  args: { full_diary_csv: is.text, rec_id: is.text, out_csv_file: is.text },
+  outside: true,
+});
 
 /** Writes a line for each recording of `ref_rttm`, by name, and one for all. `DER` has their figures in that order. */
 export function writeDersFile(ref_rttm: string, DER: readonly number[], out_der_file: string): void {
@@ -34,3 +49,8 @@ export function writeDersFile(ref_rttm: string, DER: readonly number[], out_der_
   }
   writeFileAtomic(out_der_file, names.map((name, index) => `${name} ${DER[index].toFixed(2)}\n`).join(''));
 }
+declare(writeDersFile, {
+  aliases: ['speechbrain.processing.diarization.write_ders_file'],
+  args: { ref_rttm: is.text, DER: is.list, out_der_file: is.text },
+  outside: true,
+});

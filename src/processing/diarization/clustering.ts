@@ -3,6 +3,8 @@ import { agnes } from 'ml-hclust';
 import { kmeans } from 'ml-kmeans';
 import { EigenvalueDecomposition, Matrix } from 'ml-matrix';
 import { z } from 'zod';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { parseOptions } from '../../support/options.ts';
 import { argMax, dot, meanVector, unitVector, type Vector } from '../vectors.ts';
 
@@ -38,6 +40,7 @@ export function similarityMatrix(embeddings: readonly Vector[]): number[][] {
   const units = embeddings.map(unitVector);
   return units.map((a) => units.map((b) => dot(a, b)));
 }
+declare(similarityMatrix, { args: { embeddings: is.list } });
 
 function keepLargest(row: readonly number[], count: number, value: (kept: number) => number): number[] {
   const kept = new Set([...row.keys()].sort((a, b) => row[b] - row[a]).slice(0, count));
@@ -49,6 +52,7 @@ export function pruneAffinity(similarities: number[][], p_val: number): number[]
   const count = similarities.length - Math.floor((1 - p_val) * similarities.length);
   return similarities.map((row) => keepLargest(row, count, (kept) => kept));
 }
+declare(pruneAffinity, { args: { similarities: is.list, p_val: is.real } });
 
 /** The unnormalised Laplacian, degrees minus affinities, of the graph made symmetric and free of self-loops. */
 export function laplacian(affinity: number[][]): number[][] {
@@ -58,6 +62,7 @@ export function laplacian(affinity: number[][]): number[][] {
     return links.map((link, j) => (i === j ? degree : -link));
   });
 }
+declare(laplacian, { args: { affinity: is.list } });
 
 /** Eigenvalues in ascending order, and each point's coordinates along their eigenvectors. */
 function spectrum(affinity: number[][], normalised: boolean): { values: number[]; points: number[][] } {
@@ -80,6 +85,15 @@ export function spectralEmbedding(
   const signs = points[0].map((_, k) => Math.sign(points[argMax(points.map((row) => Math.abs(row[k])))][k]));
   return points.map((row) => row.map((value, k) => value * signs[k]));
 }
+declare(spectralEmbedding, {
+  aliases: ['speechbrain.processing.diarization.spectral_embedding_sb'],
+  args: { adjacency: is.list },
+  options: {
+    n_components: is.integer.default(8),
+    norm_laplacian: is.flag.default(true),
+    drop_first: is.flag.default(true),
+  },
+});
 
 /** The best of `n_init` seeded runs of k-means. */
 export function kMeans(points: readonly Vector[], clusters: number, { n_init = 10, random_state = 0 } = {}): number[] {
@@ -94,6 +108,10 @@ export function kMeans(points: readonly Vector[], clusters: number, { n_init = 1
   });
   return inOrder(runs[argMax(runs.map(({ inertia }) => -inertia))].labels);
 }
+declare(kMeans, {
+  args: { points: is.list, clusters: is.integer },
+  options: { n_init: is.integer.default(10), random_state: is.integer.default(0) },
+});
 
 /** Spectral clustering of a given affinity matrix, with the normalised Laplacian. */
 export function spectralClustering(
@@ -103,6 +121,16 @@ export function spectralClustering(
   const { n_clusters = 8, n_components = n_clusters } = options;
   return kMeans(spectralEmbedding(affinity, { n_components, drop_first: false }), n_clusters, options);
 }
+declare(spectralClustering, {
+  aliases: ['speechbrain.processing.diarization.spectral_clustering_sb'],
+  args: { affinity: is.list },
+  options: {
+    n_clusters: is.integer.default(8),
+    n_components: is.optional.integer,
+    random_state: is.optional.integer,
+    n_init: is.integer.default(10),
+  },
+});
 
 /** The count after which the eigenvalues jump the most. The first gap says nothing, as the first value is always 0. */
 function countByEigengap(values: number[], { min_num_spkrs, max_num_spkrs }: Settings): number {
@@ -162,3 +190,4 @@ export function clusterSpeakers(embeddings: readonly Vector[], options: Clusteri
   const centres = centroids(sample, inOrder(clusterAll(sample, settings))).map(unitVector);
   return inOrder(units.map((unit) => argMax(centres.map((centre) => dot(unit, centre)))));
 }
+declare(clusterSpeakers, { args: { embeddings: is.list }, options: clusteringSchema.shape, outside: false });

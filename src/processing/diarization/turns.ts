@@ -1,4 +1,6 @@
 import type { Turn } from '../../dataio/rttm.ts';
+import { is } from '../../engine/arguments.ts';
+import { declare } from '../../support/component.ts';
 import { FRAMES_PER_SECOND } from './voice-activity.ts';
 
 /** Joins consecutive turns of one speaker that touch or overlap. `turns` are in order of their start. */
@@ -11,6 +13,7 @@ export function mergeSameSpeaker(turns: readonly Turn[]): Turn[] {
   }
   return merged;
 }
+declare(mergeSameSpeaker, { args: { turns: is.list } });
 
 /** Where consecutive turns overlap, gives each half of the overlap. */
 export function distributeOverlap(turns: readonly Turn[]): Turn[] {
@@ -21,6 +24,7 @@ export function distributeOverlap(turns: readonly Turn[]): Turn[] {
     end: i + 1 < turns.length ? Math.min(turn.end, boundary(turn, turns[i + 1])) : turn.end,
   }));
 }
+declare(distributeOverlap, { args: { turns: is.list } });
 
 /** What the windows that cover one frame have said about it. */
 interface Votes {

@@ -7,6 +7,7 @@ import { ChannelNorm } from '../../../nnet/layer-norms.ts';
 import { init, Module } from '../../../nnet/module.ts';
 import { TorchBatchNorm1d } from '../../../nnet/normalization.ts';
 import { size } from '../../../nnet/sizes.ts';
+import { declare } from '../../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 
 type Norm = ChannelNorm | TorchBatchNorm1d;
@@ -117,3 +118,4 @@ export class ConvTasNetMaskNet extends Module {
     return scores[mask_nonlinear]();
   }
 }
+declare(ConvTasNetMaskNet, { aliases: ['speechbrain.lobes.models.conv_tasnet.MaskNet'], task: 'separation' });

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { silu, type Tensor, tf } from '../../../engine/index.ts';
 import { Linear } from '../../../nnet/linear.ts';
 import { init, Module } from '../../../nnet/module.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 
@@ -46,6 +47,7 @@ export class DiffusionEmbedding extends Module {
     return this.projections.reduce<Tensor>((x, projection) => silu(projection.forward(x)), tf.tensor2d(rows));
   }
 }
+declare(DiffusionEmbedding, { aliases: ['speechbrain.lobes.models.DiffWave.DiffusionEmbedding'] });
 
 /** A transposed 2-D convolution of one channel, 3 bands by 2 `factor` frames, that stretches time by `factor`. */
 class Stretch extends Module {
@@ -119,3 +121,4 @@ export class SpectrogramUpsampler extends Module {
     return this.layers.reduce((x, layer) => layer.forward(x).leakyRelu(0.4), standard);
   }
 }
+declare(SpectrogramUpsampler, { aliases: ['speechbrain.lobes.models.DiffWave.SpectrogramUpsampler'] });

@@ -1,7 +1,9 @@
+import { is } from '../../../engine/arguments.ts';
 import { type Random, scope, type Tensor } from '../../../engine/index.ts';
 import { DenoisingDiffusion, signalPowers } from '../../../nnet/diffusion.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
-import { type MelOptions, melSpectrogram } from '../../features/mel-spectrogram.ts';
+import { type MelOptions, melSchema, melSpectrogram } from '../../features/mel-spectrogram.ts';
 
 export interface InferenceOptions {
   unconditional: boolean;
@@ -57,6 +59,7 @@ export class DiffWaveDiffusion extends DenoisingDiffusion {
     });
   }
 }
+declare(DiffWaveDiffusion, { aliases: ['speechbrain.lobes.models.DiffWave.DiffWaveDiffusion'] });
 
 /** A natural-log mel spectrogram on the scale of the DiffWave authors' code: -80 to 20 decibels as 0 to 1. */
 export function toUnitRange(logMel: Tensor): Tensor {
@@ -71,3 +74,6 @@ export function toUnitRange(logMel: Tensor): Tensor {
 export function diffwaveMelSpectrogram(waveforms: Tensor, options: Omit<MelOptions, 'compression'>): Tensor {
   return scope(() => toUnitRange(melSpectrogram(waveforms.clipByValue(-1, 1), { ...options, compression: true })));
 }
+
+const { compression, ...settings } = melSchema.shape;
+declare(diffwaveMelSpectrogram, { args: { audio: is.tensor }, options: settings });

@@ -6,6 +6,7 @@ import { fold } from '../../../nnet/fold.ts';
 import { Linear } from '../../../nnet/linear.ts';
 import { Module } from '../../../nnet/module.ts';
 import { size } from '../../../nnet/sizes.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { DiffusionEmbedding, SpectrogramUpsampler, STEP_CHANNELS } from './conditioning.ts';
@@ -70,6 +71,7 @@ export class DiffWaveResidualBlock extends Module {
     return { residual: x.add(residual).mul(Math.SQRT1_2), skip };
   }
 }
+declare(DiffWaveResidualBlock, { aliases: ['speechbrain.lobes.models.DiffWave.ResidualBlock'] });
 
 /** The noise predictor: a stack of residual blocks, conditioned on a spectrogram unless `unconditional`. */
 export class DiffWave extends Module {

@@ -1,10 +1,11 @@
 import { padTime, Random } from '../../../engine/index.ts';
-import type { LoadedModel } from '../../../inference/loader.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { LJSPEECH_MEL } from '../../features/ljspeech-mel.ts';
+import type { TrainedModel } from '../../serving.ts';
 import { melSettings, type Vocoder } from '../../speech.ts';
 import { type DiffWaveDiffusion, toUnitRange } from './diffusion.ts';
-import type { DiffWave } from './model.ts';
+import { DiffWave } from './model.ts';
 
 /** The paper's six steps. */
 const FAST_SCHEDULE = [0.0001, 0.001, 0.01, 0.05, 0.2, 0.5];
@@ -17,7 +18,7 @@ const SPEC_KEYS: Record<string, string> = {
 };
 
 /** A DiffWave run or SpeechBrain folder, as a vocoder. */
-export async function loadDiffWave(model: LoadedModel): Promise<Vocoder> {
+async function loadDiffWave(model: TrainedModel): Promise<Vocoder> {
   if (!model.has('diffwave') || !model.has('diffusion')) {
     throw new InputError(
       `${model.source}: expected a DiffWave, with \`diffwave\` and \`diffusion\` in its hyperparams.yaml. The vocoders of sbts are DiffWave and Griffin-Lim.`,
@@ -59,3 +60,5 @@ export async function loadDiffWave(model: LoadedModel): Promise<Vocoder> {
     },
   };
 }
+
+declare(DiffWave, { aliases: ['speechbrain.lobes.models.DiffWave.DiffWave'], task: 'vocoder', serve: loadDiffWave });

@@ -8,6 +8,7 @@ import { Linear } from '../../../nnet/linear.ts';
 import { init, type Layer, Module } from '../../../nnet/module.ts';
 import { PositionalEncoding } from '../../../nnet/positional-encoding.ts';
 import { size } from '../../../nnet/sizes.ts';
+import { declare } from '../../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { TransformerEncoder } from '../transformer/model.ts';
 
@@ -46,6 +47,7 @@ export class SBTransformerBlock extends Module {
     return this.encoder.forward(this.positions ? x.add(this.positions.forward(x)) : x);
   }
 }
+declare(SBTransformerBlock, { aliases: ['speechbrain.lobes.models.dual_path.SBTransformerBlock'] });
 
 /** A module that maps `[batch, time, channels]` to the same shape, and that its `options` can build again. */
 type SequenceModel = Layer & { options: unknown };
@@ -185,3 +187,4 @@ export class DualPathModel extends Module {
     return this.toMask.forward(gated).relu().reshape([num_spks, batch, time, filters]);
   }
 }
+declare(DualPathModel, { aliases: ['speechbrain.lobes.models.dual_path.Dual_Path_Model'], task: 'separation' });

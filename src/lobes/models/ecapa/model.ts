@@ -5,6 +5,7 @@ import { activationSchema } from '../../../nnet/activations.ts';
 import { Linear } from '../../../nnet/linear.ts';
 import { init, Module } from '../../../nnet/module.ts';
 import { TorchBatchNorm1d } from '../../../nnet/normalization.ts';
+import { declare } from '../../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { type DelayOptions, type FrameContext, type FrameEncoder, kernelSizes, sizes, TimeDelay } from '../../tdnn.ts';
 import { AttentiveStatisticsPooling, SERes2NetBlock, TDNNBlock } from './blocks.ts';
@@ -98,6 +99,7 @@ export class EcapaTdnn extends Module implements FrameEncoder {
     return this.projection.forward(this.norm.forward(this.pooling.forward(encoded, weights)));
   }
 }
+declare(EcapaTdnn, { aliases: ['speechbrain.lobes.models.ECAPA_TDNN.ECAPA_TDNN'], task: 'speaker' });
 
 function unitLength(x: Tensor): Tensor {
   return x.mul(x.square().sum(-1, true).maximum(1e-24).rsqrt());
@@ -137,3 +139,4 @@ export class EcapaClassifier extends Module {
     return linear(unitLength(hidden), unitLength(this.weight));
   }
 }
+declare(EcapaClassifier, { aliases: ['speechbrain.lobes.models.ECAPA_TDNN.Classifier'], task: 'speaker' });

@@ -1,9 +1,11 @@
 /** The aligner of "One TTS Alignment To Rule Them All" (Badlani et al., 2021). */
 import { z } from 'zod';
+import { is } from '../../../engine/arguments.ts';
 import { type Tensor, tf } from '../../../engine/index.ts';
 import { Module } from '../../../nnet/module.ts';
 import { hidePadding } from '../../../nnet/sequence-mask.ts';
 import { size } from '../../../nnet/sizes.ts';
+import { declare } from '../../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { SameConv } from './layers.ts';
 
@@ -57,6 +59,7 @@ export class AlignmentNetwork extends Module {
     return { soft: logprob.softmax(), logprob };
   }
 }
+declare(AlignmentNetwork, { aliases: ['speechbrain.lobes.models.FastSpeech2.AlignmentNetwork'] });
 
 /** Marks in `path` the best way through the first `tokens` by `frames` of `scores`, whose rows are `width` long. */
 function searchPath(scores: Float32Array, path: Float32Array, width: number, tokens: number, frames: number): void {
@@ -93,3 +96,7 @@ export function maximumPath(value: Tensor, mask: Tensor): Tensor {
   const [frames, tokens] = [1, 2].map((axis) => mask.cast('float32').max(axis).sum(1).arraySync() as number[]);
   return monotonicAlignment(value.transpose([0, 2, 1]), tokens, frames).transpose([0, 2, 1]);
 }
+declare(maximumPath, {
+  aliases: ['speechbrain.lobes.models.FastSpeech2.maximum_path_numpy'],
+  args: { value: is.tensor, mask: is.tensor },
+});

@@ -1,5 +1,6 @@
 import { PaddedBatch, type PaddedData, type ShapedArray } from '../../../dataio/index.ts';
 import type { Tensor } from '../../../engine/index.ts';
+import { declare } from '../../../support/component.ts';
 import type { FastSpeech2Targets } from './loss.ts';
 
 /** One utterance for `FastSpeech2WithAlignment`. */
@@ -48,6 +49,7 @@ export class TextMelCollateWithAlignment {
     return { ...Object.fromEntries(values), input_lengths: sizes('tokens'), output_lengths: sizes('mel'), padded };
   }
 }
+declare(TextMelCollateWithAlignment, { aliases: ['speechbrain.lobes.models.FastSpeech2.TextMelCollateWithAlignment'] });
 
 /** Batches items for `FastSpeech2`, with their durations and the pause predictor's input and labels. */
 export class FastSpeech2Collate extends TextMelCollateWithAlignment {
@@ -55,3 +57,4 @@ export class FastSpeech2Collate extends TextMelCollateWithAlignment {
     return super.collate(items);
   }
 }
+declare(FastSpeech2Collate, { aliases: ['speechbrain.lobes.models.FastSpeech2.TextMelCollate'] });

@@ -1,5 +1,8 @@
 /** Moves values between tokens and the frames that they last. */
+
+import { is } from '../../../engine/arguments.ts';
 import { type Tensor, tf } from '../../../engine/index.ts';
+import { declare } from '../../../support/component.ts';
 
 /**
  * For each of `frames` frames of each item, the row of its token among all `batch * tokens`.
@@ -37,6 +40,11 @@ export function upsample(
   const rows = tf.concat([features.reshape([-1, channels]), tf.fill([1, channels], padding_value)]);
   return { features: rows.gather(frameOwners(counts, Math.max(...lengths))).reshape([batch, -1, channels]), lengths };
 }
+declare(upsample, {
+  aliases: ['speechbrain.lobes.models.FastSpeech2.upsample'],
+  args: { feats: is.tensor, durs: is.tensor },
+  options: { pace: is.real.default(1), padding_value: is.real.default(0) },
+});
 
 /**
  * Each token's mean of `values` [batch, frames] or [batch, frames, channels], as [batch, tokens, channels].
@@ -51,3 +59,7 @@ export function averageOverDurations(values: Tensor, durations: Tensor): Tensor 
     .div(total(values.notEqual(0).cast('float32')).maximum(1))
     .reshape([batch, -1, channels]);
 }
+declare(averageOverDurations, {
+  aliases: ['speechbrain.lobes.models.FastSpeech2.average_over_durations'],
+  args: { values: is.tensor, durs: is.tensor },
+});

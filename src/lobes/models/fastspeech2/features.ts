@@ -1,5 +1,7 @@
+import { is } from '../../../engine/arguments.ts';
 import { scope, type Tensor } from '../../../engine/index.ts';
-import { type MelOptions, melSpectrogram } from '../../features/mel-spectrogram.ts';
+import { declare } from '../../../support/component.ts';
+import { type MelOptions, melSchema, melSpectrogram } from '../../features/mel-spectrogram.ts';
 
 /** A null `win_length` is `n_fft`. */
 export type FastSpeech2MelOptions = Omit<MelOptions, 'win_length'> & {
@@ -14,6 +16,11 @@ export function dynamicRangeCompression(
 ): Tensor {
   return x.maximum(clip_val).mul(C).log();
 }
+declare(dynamicRangeCompression, {
+  aliases: ['speechbrain.lobes.models.FastSpeech2.dynamic_range_compression'],
+  args: { x: is.tensor },
+  options: { C: is.real.default(1), clip_val: is.real.default(1e-5) },
+});
 
 /**
  * The mel spectrogram [batch, frames, n_mels] of `waveforms` [batch, time], and each frame's energy [batch, frames]:
@@ -34,3 +41,8 @@ export function melSpectrogramWithEnergy(
     return { mel: compression ? dynamicRangeCompression(mel) : mel, energy };
   });
 }
+declare(melSpectrogramWithEnergy, {
+  args: { audio: is.tensor },
+  options: { ...melSchema.shape, win_length: is.optional.integer, min_max_energy_norm: is.flag.default(false) },
+  outside: false,
+});

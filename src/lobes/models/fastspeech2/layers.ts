@@ -6,6 +6,7 @@ import { Linear } from '../../../nnet/linear.ts';
 import { Module } from '../../../nnet/module.ts';
 import { LayerNorm, TorchLayerNorm } from '../../../nnet/normalization.ts';
 import { size } from '../../../nnet/sizes.ts';
+import { declare } from '../../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 
 export const probability = z.number().min(0).lt(1);
@@ -58,6 +59,7 @@ export class EncoderPreNet extends Module {
     return this.embedding.forward(tokens.cast('int32'));
   }
 }
+declare(EncoderPreNet, { aliases: ['speechbrain.lobes.models.FastSpeech2.EncoderPreNet'] });
 
 /** Convolutions that predict a correction to the decoder's spectrogram. */
 export class PostNet extends Module {
@@ -98,6 +100,7 @@ export class PostNet extends Module {
     return drop(this.norms[2].forward(this.last.forward(mixed)));
   }
 }
+declare(PostNet, { aliases: ['speechbrain.lobes.models.FastSpeech2.PostNet'] });
 
 /** Predicts a value for each token: its duration, its pitch or its energy. */
 export class DurationPredictor extends Module {
@@ -133,3 +136,4 @@ export class DurationPredictor extends Module {
     return this.linear.forward(hidden.mul(mask));
   }
 }
+declare(DurationPredictor, { aliases: ['speechbrain.lobes.models.FastSpeech2.DurationPredictor'] });

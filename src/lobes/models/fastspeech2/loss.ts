@@ -5,6 +5,7 @@ import { bceLoss } from '../../../nnet/losses/masked.ts';
 import { SSIMLoss } from '../../../nnet/losses/ssim.ts';
 import { Module } from '../../../nnet/module.ts';
 import { sequenceMask } from '../../../nnet/sequence-mask.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import type { FastSpeech2Output } from './model.ts';
@@ -99,6 +100,7 @@ export class FastSpeech2Loss extends Module {
     return withTotal({ ...reconstructionTerms(this.options, output, targets, targets.durations), spn_loss });
   }
 }
+declare(FastSpeech2Loss, { aliases: ['speechbrain.lobes.models.FastSpeech2.Loss'] });
 
 /** The loss of `FastSpeech2WithAlignment`. */
 export class FastSpeech2LossWithAlignment extends Module {
@@ -133,3 +135,4 @@ export class FastSpeech2LossWithAlignment extends Module {
     return withTotal(terms);
   }
 }
+declare(FastSpeech2LossWithAlignment, { aliases: ['speechbrain.lobes.models.FastSpeech2.LossWithAlignment'] });

@@ -1,12 +1,14 @@
 import { PhonemeTable } from '../../../dataio/text/phonemes.ts';
 import { SymbolTable } from '../../../dataio/text/symbols.ts';
+import { is } from '../../../engine/arguments.ts';
 import { scope, type Tensor, tf } from '../../../engine/index.ts';
-import type { LoadedModel } from '../../../inference/loader.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { LJSPEECH_MEL } from '../../features/ljspeech-mel.ts';
 import type { MelOptions } from '../../features/mel-spectrogram.ts';
+import type { TrainedModel } from '../../serving.ts';
 import { type AcousticModel, melSettings } from '../../speech.ts';
-import type { FastSpeech2, FastSpeech2WithAlignment } from './model.ts';
+import { FastSpeech2, FastSpeech2WithAlignment } from './model.ts';
 import type { SPNPredictor } from './spn-predictor.ts';
 
 const asBatch = (ids: ArrayLike<number>): Tensor => tf.tensor(Int32Array.from(ids), [1, ids.length], 'int32');
@@ -20,6 +22,7 @@ export function fastSpeech2MelSettings(
     key === 'win_length' ? (model.value(key) ?? model.value('n_fft')) : model.value(key);
   return melSettings({ folder: model.folder, value }, defaults);
 }
+declare(fastSpeech2MelSettings, { args: { model: is.object, defaults: is.optional.any } });
 
 /** The phonemes of `text`, with a silent one at each mark and wherever the predictor wants one between words. */
 function withPauses(text: string, table: PhonemeTable, predictor?: SPNPredictor): number[] {
@@ -31,7 +34,7 @@ function withPauses(text: string, table: PhonemeTable, predictor?: SPNPredictor)
   return [...tokens].flatMap((token, i) => (pauses(i) ? [token, table.idOf('spn')] : token));
 }
 
-async function symbolsOf(model: LoadedModel): Promise<AcousticModel['symbols']> {
+async function symbolsOf(model: TrainedModel, learnsAlignment: boolean): Promise<AcousticModel['symbols']> {
   const lexicon = model.value('lexicon');
   if (!Array.isArray(lexicon)) {
     const file = model.file('symbols.json');
@@ -41,15 +44,15 @@ async function symbolsOf(model: LoadedModel): Promise<AcousticModel['symbols']> 
     );
   }
   const table = await PhonemeTable.load(lexicon);
-  if (!lexicon.includes('spn') || /WithAlignment$/.test(model.target('model') ?? '')) return table;
+  if (!lexicon.includes('spn') || learnsAlignment) return table;
   const predictor = model.has('spn_predictor') ? await model.get<SPNPredictor>('spn_predictor') : undefined;
   return { encode: (text) => withPauses(text, table, predictor) };
 }
 
 /** A FastSpeech2 run or SpeechBrain folder, ready to speak. */
-export async function loadFastSpeech2(model: LoadedModel): Promise<AcousticModel> {
+async function loadFastSpeech2(model: TrainedModel): Promise<AcousticModel> {
   const network = await model.get<FastSpeech2 | FastSpeech2WithAlignment>('model');
-  const symbols = await symbolsOf(model);
+  const symbols = await symbolsOf(model, network instanceof FastSpeech2WithAlignment);
   return {
     mel: fastSpeech2MelSettings(model, { ...LJSPEECH_MEL, n_mels: network.options.n_mels }),
     symbols,
@@ -59,3 +62,14 @@ export async function loadFastSpeech2(model: LoadedModel): Promise<AcousticModel
     }),
   };
 }
+
+declare(FastSpeech2, {
+  aliases: ['speechbrain.lobes.models.FastSpeech2.FastSpeech2'],
+  task: 'tts',
+  serve: loadFastSpeech2,
+});
+declare(FastSpeech2WithAlignment, {
+  aliases: ['speechbrain.lobes.models.FastSpeech2.FastSpeech2WithAlignment'],
+  task: 'tts',
+  serve: loadFastSpeech2,
+});

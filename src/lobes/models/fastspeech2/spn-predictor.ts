@@ -3,6 +3,7 @@ import type { Tensor } from '../../../engine/index.ts';
 import { Linear } from '../../../nnet/linear.ts';
 import { Module } from '../../../nnet/module.ts';
 import { size } from '../../../nnet/sizes.ts';
+import { declare } from '../../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { EncoderPreNet } from './layers.ts';
 import { blockShape, encoderShape, type Stack, transformerStack } from './stack.ts';
@@ -50,3 +51,4 @@ export class SPNPredictor extends Module {
     return this.forward(tokens, lastPhonemes).sigmoid().greater(PAUSE_THRESHOLD);
   }
 }
+declare(SPNPredictor, { aliases: ['speechbrain.lobes.models.FastSpeech2.SPNPredictor'] });

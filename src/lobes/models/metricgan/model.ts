@@ -9,6 +9,7 @@ import { TorchBatchNorm1d } from '../../../nnet/normalization.ts';
 import { LSTM, stepMask } from '../../../nnet/recurrent.ts';
 import { size } from '../../../nnet/sizes.ts';
 import { SpectralNorm } from '../../../nnet/spectral-norm.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 
@@ -28,6 +29,7 @@ export class LearnableSigmoid extends Module {
     return x.mul(this.slope).sigmoid().mul(1.2);
   }
 }
+declare(LearnableSigmoid, { aliases: ['speechbrain.lobes.models.MetricGAN.Learnable_sigmoid'] });
 
 /** The logarithm of `features`, less each bin's mean over the frames that the LSTM reads. */
 function contrast(features: Tensor, lengths?: Tensor): Tensor {
@@ -78,6 +80,10 @@ export class EnhancementGenerator extends Module {
     return this.sigmoid.forward(this.linear2.forward(hidden));
   }
 }
+declare(EnhancementGenerator, {
+  aliases: ['speechbrain.lobes.models.MetricGAN.EnhancementGenerator'],
+  task: 'enhancement',
+});
 
 /** A linear layer, or with a four-axis `shape` a convolution, under spectral normalisation. */
 class NormalisedLayer extends Module {
@@ -143,3 +149,7 @@ export class MetricDiscriminator extends Module {
     return this.linears[2].forward(x);
   }
 }
+declare(MetricDiscriminator, {
+  aliases: ['speechbrain.lobes.models.MetricGAN.MetricDiscriminator'],
+  task: 'enhancement',
+});

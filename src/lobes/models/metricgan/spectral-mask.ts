@@ -1,4 +1,6 @@
+import { is } from '../../../engine/arguments.ts';
 import type { Tensor } from '../../../engine/index.ts';
+import { declare } from '../../../support/component.ts';
 import type { STFT } from '../../features/stft.ts';
 
 /** The parts of a model that enhances speech by masking its spectrum. */
@@ -17,6 +19,7 @@ export function logMagnitudes(stft: STFT, waveforms: Tensor): Tensor {
   // A root has an infinite slope at 0.
   return stft.power(waveforms).add(1e-14).sqrt().log1p();
 }
+declare(logMagnitudes, { args: { stft: is.object, waveforms: is.tensor } });
 
 /** Masks `features`, the log magnitudes of `noisy`, and resynthesises them with its phase. */
 export function applyMask(mask: Tensor, features: Tensor, noisy: Tensor, model: SpectralMasking): Tensor {
@@ -29,3 +32,4 @@ export function enhanceByMask(noisy: Tensor, model: SpectralMasking, lengths?: T
   const features = logMagnitudes(model.stft, noisy);
   return applyMask(model.generator.forward(features, lengths), features, noisy, model);
 }
+declare(enhanceByMask, { args: { noisy: is.tensor, model: is.object, lengths: is.optional.tensor } });

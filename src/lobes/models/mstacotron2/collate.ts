@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { batchPadRight, type ShapedArray } from '../../../dataio/padding.ts';
 import { padTime, type Tensor, tf } from '../../../engine/index.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { embeddingCachePath, readEmbeddingCache } from './embedding-cache.ts';
@@ -75,3 +76,4 @@ export class TextMelCollate {
     return embedding;
   }
 }
+declare(TextMelCollate, { aliases: ['speechbrain.lobes.models.MSTacotron2.TextMelCollate'] });

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { type Tensor, tf } from '../../../engine/index.ts';
 import { GuidedAttentionLoss } from '../../../nnet/losses/guided-attention.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { countMask } from './layers.ts';
@@ -115,3 +116,4 @@ export class MSTacotron2Loss {
     return SPEAKER_LOSSES[type](embeddings);
   }
 }
+declare(MSTacotron2Loss, { aliases: ['speechbrain.lobes.models.MSTacotron2.Loss'] });

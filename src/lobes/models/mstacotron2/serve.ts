@@ -1,59 +1,39 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { SymbolTable } from '../../../dataio/text/symbols.ts';
 import { Random, tf } from '../../../engine/index.ts';
-import type { LoadedModel } from '../../../inference/loader.ts';
-import {
-  ENCODER_FOLDER,
-  loadVoiceEncoder,
-  PROJECTION_FILE,
-  type VoiceEncoder,
-} from '../../../inference/synthesis/voices.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { log } from '../../../support/log.ts';
+import type { SynthesisTools, TrainedModel, VoiceEncoder } from '../../serving.ts';
 import { type AcousticModel, melSettings } from '../../speech.ts';
 import { MSTacotron2 } from './model.ts';
 
 /** SpeechBrain's LibriTTS settings. Its inference files need state none, since a vocoder is chosen by hand there. */
 const PUBLISHED_MEL = { sample_rate: 16000, hop_length: 256, win_length: 1024, n_fft: 1024 };
 
-function symbolsOf(model: LoadedModel): SymbolTable {
+function symbolsOf(model: TrainedModel): SymbolTable {
   const file = model.file('symbols.json');
   if (file) return SymbolTable.load(file);
   return new SymbolTable({ cleaners: model.value('text_cleaners') as SymbolTable['options']['cleaners'] | undefined });
 }
 
-/** A run keeps its encoder. A SpeechBrain folder names one, which may lie inside it. */
-function encoderOf(model: LoadedModel): string {
-  const kept = model.file(PROJECTION_FILE) ?? model.file(ENCODER_FOLDER);
-  const named = model.value('spk_emb_encoder');
-  if (kept) return kept;
-  if (typeof named === 'string') return existsSync(join(model.folder, named)) ? join(model.folder, named) : named;
-  throw new InputError(
-    `${model.source} has no speaker encoder: expected save/${PROJECTION_FILE}, save/${ENCODER_FOLDER}, or a ` +
-      '`spk_emb_encoder` in hyperparams.yaml. Copy the model folder again, whole.',
-  );
-}
-
 /** An MSTacotron2 run or SpeechBrain folder, ready to speak. */
-export async function loadMSTacotron2(model: LoadedModel, trust_code?: boolean): Promise<AcousticModel> {
+async function loadMSTacotron2(model: TrainedModel, tools: SynthesisTools): Promise<AcousticModel> {
   const network = await model.get('model');
   if (!(network instanceof MSTacotron2)) {
     throw new InputError(
-      `${model.source}: expected an MSTacotron2 or a FastSpeech2, but found ${model.target('model')}.`,
+      `${model.source}: expected an MSTacotron2 at the key \`model\`, but found ${model.target('model')}.`,
     );
   }
   network.monotonic ||= model.phase === 'sma';
   const { n_mel_channels, spk_emb_size } = network.options;
   const mel = melSettings(model, { ...PUBLISHED_MEL, n_mels: n_mel_channels });
   const symbols = symbolsOf(model);
-  const custom_mel_spec_encoder = model.value('custom_mel_spec_encoder') === true;
   let encoder: VoiceEncoder | undefined;
   return {
     mel,
     symbols,
     async embedSpeaker(reference) {
-      encoder ??= await loadVoiceEncoder(encoderOf(model), { mel, spk_emb_size, custom_mel_spec_encoder, trust_code });
+      encoder ??= await tools.voiceEncoder({ mel, spk_emb_size });
       return encoder(reference);
     },
     spectrogram(sentence, speaker = new Float32Array(spk_emb_size)) {
@@ -76,3 +56,9 @@ export async function loadMSTacotron2(model: LoadedModel, trust_code?: boolean):
     },
   };
 }
+
+declare(MSTacotron2, {
+  aliases: ['speechbrain.lobes.models.MSTacotron2.Tacotron2'],
+  task: 'tts',
+  serve: loadMSTacotron2,
+});

@@ -1,8 +1,10 @@
 /** What SepFormer and Conv-TasNet share: a learned filterbank, its inverse, and masking between the two. */
 import { z } from 'zod';
+import { is } from '../../../engine/arguments.ts';
 import { conv1d, convTranspose1d, padTime, type Tensor } from '../../../engine/index.ts';
 import { init, type Layer, Module } from '../../../nnet/module.ts';
 import { size } from '../../../nnet/sizes.ts';
+import { declare } from '../../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import type { StftDecoder, StftEncoder } from './stft-filterbank.ts';
 
@@ -35,6 +37,7 @@ export class TasNetEncoder extends Module {
     return conv1d(x, this.weight, undefined, { stride: this.stride }).relu();
   }
 }
+declare(TasNetEncoder, { aliases: ['speechbrain.lobes.models.dual_path.Encoder'], task: 'separation' });
 
 /** Turns frames back into a waveform with a transposed convolution. */
 export class TasNetDecoder extends Module {
@@ -63,6 +66,7 @@ export class TasNetDecoder extends Module {
     return convTranspose1d(frames, this.weight, this.bias, { stride: this.options.stride });
   }
 }
+declare(TasNetDecoder, { aliases: ['speechbrain.lobes.models.dual_path.Decoder'], task: 'separation' });
 
 /** The three parts of a masking separator, under the names that `modules` gives them in YAML. */
 export interface SeparatorModules {
@@ -76,6 +80,7 @@ export interface SeparatorModules {
 export function shortestMixture({ encoder, masknet }: SeparatorModules): number {
   return encoder.options.kernel_size + encoder.stride * ((masknet.minFrames ?? 1) - 1);
 }
+declare(shortestMixture, { args: { modules: is.object } });
 
 /** Separates mixtures `[batch, time]` into sources `[batch, time, speakers]`, at an arbitrary scale. */
 export function separateSources({ encoder, masknet, decoder }: SeparatorModules, mixtures: Tensor): Tensor {
@@ -92,3 +97,4 @@ export function separateSources({ encoder, masknet, decoder }: SeparatorModules,
     .reshape([speakers, batch, time])
     .transpose([1, 2, 0]);
 }
+declare(separateSources, { args: { modules: is.object, mixtures: is.tensor } });

@@ -8,6 +8,7 @@ import { HyperMixing } from '../../../nnet/hypermixing.ts';
 import { Module } from '../../../nnet/module.ts';
 import { LayerNorm } from '../../../nnet/normalization.ts';
 import { size } from '../../../nnet/sizes.ts';
+import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 
@@ -90,6 +91,9 @@ export class TransformerEncoderLayer extends Module {
     return this.options.normalize_before ? x.add(drop(branch(norm.forward(x)))) : norm.forward(x.add(drop(branch(x))));
   }
 }
+declare(TransformerEncoderLayer, {
+  aliases: ['speechbrain.lobes.models.transformer.Transformer.TransformerEncoderLayer'],
+});
 
 /** What a stream keeps between chunks. */
 export interface LeftContext {
@@ -148,3 +152,4 @@ export class TransformerEncoder extends Module {
     return [this.norm.forward(x), { position: context.position + frames, inputs }];
   }
 }
+declare(TransformerEncoder, { aliases: ['speechbrain.lobes.models.transformer.Transformer.TransformerEncoder'] });

@@ -6,6 +6,7 @@ import { Linear } from '../../../nnet/linear.ts';
 import { type Layer, Module } from '../../../nnet/module.ts';
 import { TorchBatchNorm1d } from '../../../nnet/normalization.ts';
 import { StatisticsPooling } from '../../../nnet/statistics-pooling.ts';
+import { declare } from '../../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { type FrameContext, type FrameEncoder, kernelSizes, sizes, TimeDelay } from '../../tdnn.ts';
 
@@ -79,6 +80,7 @@ export class Xvector extends Module implements FrameEncoder {
     return this.projection.forward(this.pooling.pool(encoded, weights));
   }
 }
+declare(Xvector, { aliases: ['speechbrain.lobes.models.Xvector.Xvector'], task: 'speaker' });
 
 /** The log-probability of each speaker, from an x-vector. */
 export class XvectorClassifier extends Module {
@@ -118,3 +120,4 @@ export class XvectorClassifier extends Module {
     return tf.logSoftmax(this.layers.reduce((x, layer) => layer.forward(x), embeddings));
   }
 }
+declare(XvectorClassifier, { aliases: ['speechbrain.lobes.models.Xvector.Classifier'], task: 'speaker' });

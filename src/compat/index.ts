@@ -1,0 +1,7 @@
+// SpeechBrain's and torch's functions, where their arguments or results differ from ours. YAML alone reaches them.
+import './data.ts';
+import './segments.ts';
+import './seed.ts';
+import './spectrograms.ts';
+
+export { keptNames } from './kept-names.ts';
