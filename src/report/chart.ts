@@ -10,6 +10,8 @@ export interface Series {
   points: Point[];
   /** Fills the space under the line. */
   area?: boolean;
+  /** Shows the points alone, with no line. */
+  scattered?: boolean;
 }
 
 export interface Axis {
@@ -80,13 +82,14 @@ export function chart({ title, x, y, series, guide, dots }: Chart): Html {
   const left = (value: number): string => (LEFT + x.place(value) * (RIGHT - LEFT)).toFixed(1);
   const top = (value: number): string => (BOTTOM - y.place(value) * (BOTTOM - TOP)).toFixed(1);
   const path = (points: Point[]): string => points.map(([a, b]) => `${left(a)},${top(b)}`).join(' ');
-  const draw = ({ name, colour, points, area }: Series): Html => {
+  const draw = ({ name, colour, points, area, scattered }: Series): Html => {
     const floor: Point[] = [
       [points[points.length - 1][0], 0],
       [points[0][0], 0],
     ];
     const dot = ([a, b]: Point): Html =>
-      html`<circle cx="${left(a)}" cy="${top(b)}" r="3" opacity="${points.length > MAX_VISIBLE_DOTS ? 0 : 1}"><title>${name}, ${x.label} ${x.format(a)}: ${y.format(b)}</title></circle>`;
+      html`<circle cx="${left(a)}" cy="${top(b)}" r="3" opacity="${scattered ? 0.6 : points.length > MAX_VISIBLE_DOTS ? 0 : 1}"><title>${name}, ${x.label} ${x.format(a)}: ${y.format(b)}</title></circle>`;
+    if (scattered) return html`<g class="c${colour}">${points.map(dot)}</g>`;
     return html`<g class="c${colour}">${area && html`<polygon points="${path([...points, ...floor])}"/>`}<polyline points="${path(points)}"/>${dots && points.map(dot)}</g>`;
   };
   const named = series.filter(({ name }) => name !== '');

@@ -33,6 +33,12 @@ export const mediaSchema = z.discriminatedUnion('kind', [
     figures: z.array(figureSchema),
   }),
   z.object({ format: z.literal(1), kind: z.literal('trials'), summary: trialSummarySchema }),
+  z.object({
+    format: z.literal(1),
+    kind: z.literal('predictions'),
+    title: z.string(),
+    groups: z.record(z.string(), z.array(z.tuple([z.number(), z.number()]))),
+  }),
 ]);
 
 export type Media = z.output<typeof mediaSchema>;
@@ -40,6 +46,7 @@ type Figure = z.output<typeof figureSchema>;
 
 const MAX_SECONDS = 30;
 const DECIBELS_SHOWN = 80;
+const MAX_POINTS = 500;
 
 let runFolder: string | undefined;
 
@@ -103,5 +110,17 @@ export const report = {
     if (runFolder === undefined) return;
     const summary = summarizeTrials(trials);
     if (summary) store(runFolder, 'trials', { format: 1, kind: 'trials', summary });
+  },
+
+  /** Plots predicted values against true ones, a colour for each group. A later call replaces it. */
+  predictions(title: string, groups: Record<string, [truth: number, predicted: number][]>): void {
+    if (runFolder === undefined) return;
+    const shown = Object.entries(groups).flatMap(([name, all]) => {
+      const every = Math.ceil(all.length / MAX_POINTS);
+      const points = all.filter((point, index) => index % every === 0 && point.every(Number.isFinite));
+      return points.length > 0 ? [[name, points]] : [];
+    });
+    if (shown.length === 0) return;
+    store(runFolder, 'predictions', { format: 1, kind: 'predictions', title, groups: Object.fromEntries(shown) });
   },
 };

@@ -122,6 +122,14 @@ function trialCharts({ counts, det, positive, negative, threshold }: TrialSummar
   ];
 }
 
+function predictionChart({ title, groups }: Extract<Media, { kind: 'predictions' }>): Html {
+  const series = Object.entries(groups).map(([name, points], i) => ({ name, colour: i % 3, points, scattered: true }));
+  const x = linearAxis('true', Object.values(groups).flat(2));
+  const [low, high] = [x.ticks[0], x.ticks[x.ticks.length - 1]];
+  const guide: Chart['guide'] = { name: 'exact', from: [low, low], to: [high, high] };
+  return chart({ title, x, y: { ...x, label: 'predicted' }, series, guide });
+}
+
 function sampleCard({ id, text, figures }: Extract<Media, { kind: 'sample' }>): Html {
   const cells = figures.map(
     ({ label, axes, png, wav }) => html`<figure><figcaption><b>${label}</b><span>${axes}</span></figcaption>
@@ -170,6 +178,7 @@ function page(run: RunData): Html {
 ${section('Test results', tiles, (all) => html`<dl class="tiles">${all}</dl>`)}
 ${section('Training', curves(run), grid)}
 ${section('Verification', trials, grid)}
+${section('Predictions', run.media.filter((media) => media.kind === 'predictions').map(predictionChart), grid)}
 ${section('Samples', samples.map(sampleCard))}
 ${section('Details', details(run))}
 </body></html>
