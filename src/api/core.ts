@@ -3,10 +3,11 @@ import * as recipe from '../core/runs/recipe.ts';
 import * as heatmap from '../report/heatmap.ts';
 import { checked } from '../support/checked.ts';
 
-export { Brain, type BrainOptions, type LoaderOptions, type SubStage } from '../core/brain.ts';
+export { Brain, type BrainOptions, type LoaderOptions } from '../core/brain.ts';
 export { Checkpointer } from '../core/checkpoints/checkpointer.ts';
 export type { Recoverable } from '../core/checkpoints/recoverable.ts';
 export { EpochCounter } from '../core/epoch-counter.ts';
+export type { SubStage } from '../core/hooks.ts';
 export type { Factory } from '../core/hparams/components.ts';
 export type { Data } from '../core/passes.ts';
 export { Pretrainer } from '../core/pretrainer.ts';

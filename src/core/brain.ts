@@ -10,6 +10,7 @@ import type { Checkpointer } from './checkpoints/checkpointer.ts';
 import type { Ranking } from './checkpoints/ranking.ts';
 import { EpochCounter } from './epoch-counter.ts';
 import { checkHookNames } from './hook-names.ts';
+import type { Awaitable, SubStage } from './hooks.ts';
 import { Loop } from './loop.ts';
 import { type BatchSource, type Data, isBatchSource } from './passes.ts';
 import { meanOf } from './position.ts';
@@ -18,18 +19,10 @@ import { type RunOptions, resolveRunOptions } from './run-options.ts';
 import type { Stage } from './stage.ts';
 import type { LossFunction, LossLimits } from './updater.ts';
 
-type Awaitable<T> = T | Promise<T>;
 type ModulesOf<Hparams> = Hparams extends { modules: infer Modules } ? Modules : Record<string, Module>;
 
 /** A `DataLoader`'s options. */
 export type LoaderOptions = OptionsIn<typeof DataLoader>;
-
-/** One pass of an epoch's training, over data of its own. */
-export interface SubStage<Batch = unknown> {
-  name: string;
-  /** Asked for when the pass begins, and again if a run resumes inside it. With nothing, the pass is left out. */
-  dataset(): Awaitable<Data<Batch> | undefined>;
-}
 
 export interface BrainOptions<Hparams> extends LossLimits {
   modules: ModulesOf<Hparams>;
@@ -135,7 +128,7 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
   /** Enters a phase of training, among whose checkpoints alone the best is chosen. Returns whether it is new. */
   startPhase(name: string): boolean {
     const changed = this.phase !== name;
-    this.#loop.position.at.phase = name;
+    this.#loop.startPhase(name);
     return changed;
   }
 
@@ -186,20 +179,20 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
 
   /** The last epoch begun, counted from 1. */
   get epoch(): number {
-    return this.#loop.position.at.epoch;
+    return this.#loop.at.epoch;
   }
 
   /** Training batches done since the run began. */
   get step(): number {
-    return this.#loop.position.at.step;
+    return this.#loop.at.step;
   }
 
   get optimizerStep(): number {
-    return this.#loop.position.at.optimizerStep;
+    return this.#loop.at.optimizerStep;
   }
 
   get phase(): string | undefined {
-    return this.#loop.position.at.phase ?? undefined;
+    return this.#loop.at.phase ?? undefined;
   }
 
   /** The name of the training pass that is running. */
@@ -214,12 +207,12 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
 
   /** The mean training loss of this epoch so far. */
   get trainLoss(): number {
-    return meanOf(...Object.values(this.#loop.position.at.losses));
+    return meanOf(...Object.values(this.#loop.at.losses));
   }
 
   /** The same for each sub-stage, by name. */
   get subStageLosses(): Record<string, number> {
-    return Object.fromEntries(Object.entries(this.#loop.position.at.losses).map(([name, sum]) => [name, meanOf(sum)]));
+    return Object.fromEntries(Object.entries(this.#loop.at.losses).map(([name, sum]) => [name, meanOf(sum)]));
   }
 }
 declare(Brain, {

@@ -1,9 +1,9 @@
 import { noGrad, scope } from '../engine/index.ts';
 import type { Module } from '../nnet/module.ts';
 import type { Optimizer } from '../nnet/optimizers.ts';
+import { RunError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import { Interrupted, StopRequest } from '../support/signals.ts';
-import type { Brain, SubStage } from './brain.ts';
 import type { Checkpointer } from './checkpoints/checkpointer.ts';
 import { Keeper } from './checkpoints/keeper.ts';
 import type { Ranking } from './checkpoints/ranking.ts';
@@ -11,29 +11,17 @@ import { Snapshot } from './checkpoints/snapshot.ts';
 import { copyFromMain, mergeAccumulators, seedRank } from './distributed/replicas.ts';
 import { gather, world } from './distributed/world.ts';
 import type { EpochCounter } from './epoch-counter.ts';
+import type { Hooks, SubStage } from './hooks.ts';
 import { lockFolder } from './lock.ts';
 import { announceBatch, type BatchSource, batchCount, type Data, noBatches, runPass } from './passes.ts';
-import { checkedLoss, type LossSum, meanOf, Position } from './position.ts';
+import { checkedLoss, type LossSum, meanOf, type Place, Position } from './position.ts';
 import { Pretrainer } from './pretrainer.ts';
 import { startTrainingProfile } from './profile.ts';
 import { refreshReport } from './run-log.ts';
 import type { Stage } from './stage.ts';
 import { type LossFunction, type LossLimits, Updater } from './updater.ts';
 
-/** What the loop calls and reads of a Brain. */
-type Hooks<Batch> = Pick<
-  Brain<object, Batch, unknown>,
-  | 'fitBatch'
-  | 'evaluateBatch'
-  | 'onFitStart'
-  | 'onStageStart'
-  | 'onStageEnd'
-  | 'onOptimizerStep'
-  | 'hparams'
-  | 'runOptions'
-  | 'optimizers'
-  | 'trainLoss'
->;
+const MAX_IDS_SHOWN = 64;
 
 interface Plan<Batch> {
   counter: EpochCounter;
@@ -44,7 +32,7 @@ interface Plan<Batch> {
 
 /** Calls a Brain's hooks in order, in such a way that a run can stop after any step and go on as if it had not. */
 export class Loop<Batch> {
-  readonly position = new Position();
+  private readonly position = new Position();
   subStage: string | undefined;
   private readonly brain: Hooks<Batch>;
   private readonly named: [string, Module][];
@@ -63,6 +51,15 @@ export class Loop<Batch> {
     this.keeper = options.checkpointer && new Keeper(options.checkpointer, this.position, brain.runOptions);
   }
 
+  /** Where training stands. Only the loop moves it. */
+  get at(): Readonly<Place> {
+    return this.position.at;
+  }
+
+  startPhase(name: string): void {
+    this.position.at.phase = name;
+  }
+
   get finished(): boolean {
     const { debug, debug_epochs } = this.brain.runOptions;
     return this.position.nextEpoch > Math.min(this.counter?.limit ?? 0, debug ? debug_epochs : Infinity);
@@ -76,14 +73,13 @@ export class Loop<Batch> {
   async fit(plan: Plan<Batch>): Promise<void> {
     const { brain, keeper, modules, position } = this;
     if (plan.valid && batchCount(plan.valid, brain.runOptions) === 0) throw noBatches('validation');
-    const afterStep = (optimizer: Optimizer): void | Promise<void> => brain.onOptimizerStep(optimizer);
     const optimizers = Object.values(brain.optimizers);
     const updater = new Updater({
       modules,
       optimizers,
       options: brain.runOptions,
-      position,
-      afterStep,
+      onStep: (stepped) => this.countSteps(stepped),
+      onFault: (reason, ids) => this.countFault(reason, ids),
       ...this.limits,
     });
     [this.updater, this.counter] = [updater, plan.counter];
@@ -197,6 +193,24 @@ export class Loop<Batch> {
       if (betweenSteps && world().size === 1 && at.step > 0) await (this.stop.status ? this.interrupt() : this.save());
       throw error;
     }
+  }
+
+  private async countSteps(optimizers: Optimizer[]): Promise<void> {
+    this.position.at.optimizerStep += optimizers.length;
+    for (const optimizer of optimizers) await this.brain.onOptimizerStep(optimizer);
+  }
+
+  private countFault(reason: string, ids: string[]): void {
+    const { at } = this.position;
+    const patience = this.brain.runOptions.nonfinite_patience;
+    const more = ids.length > MAX_IDS_SHOWN ? ` and ${ids.length - MAX_IDS_SHOWN} more` : '';
+    const items = ids.length > 0 ? ` Items: ${ids.slice(0, MAX_IDS_SHOWN).join(', ')}${more}.` : '';
+    log.warn(`Skipped an update in epoch ${at.epoch}, batch ${at.batch + 1}: ${reason}.${items}`, { ids });
+    if (++at.nonfinite <= patience) return;
+    throw new RunError(
+      `Epoch ${at.epoch} had ${at.nonfinite} non-finite updates, and nonfinite_patience is ${patience}. ` +
+        'Check the items named above, or lower the learning rate.',
+    );
   }
 
   private async evaluate(stage: Stage, source: BatchSource<Batch>): Promise<number> {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { parseOptions } from '../support/options.ts';
+import { controlOptions } from './controls/options.ts';
 
 /** How a run is carried out, as opposed to what it trains. Each is a flag of `sbts train` and may be a YAML key. */
 export const runOptionsSchema = z.strictObject({
@@ -28,6 +29,7 @@ export const runOptionsSchema = z.strictObject({
   ckpt_interval_steps: z.int().nonnegative().default(0),
   profile: z.boolean().default(false),
   use_tensorboard: z.boolean().default(false),
+  ...controlOptions,
 });
 
 export type RunOptions = z.output<typeof runOptionsSchema>;

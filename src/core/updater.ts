@@ -1,12 +1,11 @@
 import { backward, gradientNorm, type Parameter, scope, type Tensor, tf, withGrad } from '../engine/index.ts';
 import type { Module } from '../nnet/module.ts';
 import type { Optimizer } from '../nnet/optimizers.ts';
-import { InputError, RunError } from '../support/errors.ts';
-import { log } from '../support/log.ts';
+import { InputError } from '../support/errors.ts';
 import { Snapshot } from './checkpoints/snapshot.ts';
 import { copyFromMain, sumGradients } from './distributed/replicas.ts';
 import { gather, world } from './distributed/world.ts';
-import { checkedLoss, type LossSum, type Position } from './position.ts';
+import { checkedLoss, type LossSum } from './position.ts';
 import type { RunOptions } from './run-options.ts';
 
 /** Computes one loss, a loss for each item, or nothing when there is nothing to learn from. */
@@ -23,8 +22,10 @@ export interface UpdaterSetup extends LossLimits {
   modules: Module[];
   optimizers: Optimizer[];
   options: RunOptions;
-  position: Position;
-  afterStep(optimizer: Optimizer): void | Promise<void>;
+  /** Told of the optimizers that have just stepped. */
+  onStep(optimizers: Optimizer[]): Promise<void>;
+  /** Told of an update that was skipped as non-finite, with the ids of its items. */
+  onFault(reason: string, ids: string[]): void;
 }
 
 /** One rank's part in an update. `items` is its weight among the ranks. */
@@ -44,7 +45,6 @@ interface Tally {
 }
 
 const NO_SHARE: Share = { value: 0, items: 0 };
-const MAX_IDS_SHOWN = 64;
 
 /**
  * Turns losses into optimizer steps: the non-finite guard, accumulation, the sum over ranks and clipping. A skipped
@@ -58,6 +58,7 @@ export class Updater {
   private pendingIds: string[] = [];
   private batch = { ids: [] as string[], items: 0 };
   private itemsKept = 0;
+  private ownSteps = 0;
   private statistics?: Snapshot;
 
   constructor(setup: UpdaterSetup) {
@@ -73,11 +74,11 @@ export class Updater {
     batch: { ids: string[]; items: number; closes: boolean },
     fit: () => Promise<number | undefined>,
   ): Promise<LossSum> {
-    const { modules, optimizers, position } = this.setup;
+    const { modules, optimizers } = this.setup;
     this.batch = batch;
     this.itemsKept = batch.items;
     this.statistics = Snapshot.ofStatistics(modules);
-    const foreignSteps = (): number => optimizers.reduce((sum, { steps }) => sum + steps, -position.at.optimizerStep);
+    const foreignSteps = (): number => optimizers.reduce((sum, { steps }) => sum + steps, -this.ownSteps);
     const before = foreignSteps();
     try {
       const loss = checkedLoss(await fit(), 'fitBatch');
@@ -131,7 +132,7 @@ export class Updater {
 
   /** Steps each optimizer that has gradients. Returns false if they were not finite, and so were dropped. */
   private async step(): Promise<boolean> {
-    const { options, position, afterStep } = this.setup;
+    const { options, onStep, onFault } = this.setup;
     const pending = this.setup.optimizers.filter((optimizer) => this.pending.has(optimizer));
     if (pending.length === 0) return true;
     const passes = pending.map((optimizer) => this.pending.get(optimizer) ?? 1);
@@ -152,11 +153,11 @@ export class Updater {
     for (const optimizer of pending) optimizer.zeroGrad();
     if (!finite) {
       this.statistics?.restore();
-      this.countFault(`the gradient's norm is ${norm}`, gather(ids).flat());
+      onFault(`the gradient's norm is ${norm}`, gather(ids).flat());
       return false;
     }
-    position.at.optimizerStep += pending.length;
-    for (const optimizer of pending) await afterStep(optimizer);
+    this.ownSteps += pending.length;
+    await onStep(pending);
     return true;
   }
 
@@ -208,7 +209,7 @@ export class Updater {
     if (faults.length > 0 || items === 0) {
       this.statistics?.restore();
       if (faults.length > 0)
-        this.countFault(
+        this.setup.onFault(
           faults[0].reason,
           faults.flatMap(({ ids }) => ids),
         );
@@ -223,18 +224,5 @@ export class Updater {
     this.statistics?.dispose();
     this.statistics = Snapshot.ofStatistics(this.setup.modules);
     return true;
-  }
-
-  private countFault(reason: string, ids: string[]): void {
-    const { at } = this.setup.position;
-    const patience = this.setup.options.nonfinite_patience;
-    const more = ids.length > MAX_IDS_SHOWN ? ` and ${ids.length - MAX_IDS_SHOWN} more` : '';
-    const items = ids.length > 0 ? ` Items: ${ids.slice(0, MAX_IDS_SHOWN).join(', ')}${more}.` : '';
-    log.warn(`Skipped an update in epoch ${at.epoch}, batch ${at.batch + 1}: ${reason}.${items}`, { ids });
-    if (++at.nonfinite <= patience) return;
-    throw new RunError(
-      `Epoch ${at.epoch} had ${at.nonfinite} non-finite updates, and nonfinite_patience is ${patience}. ` +
-        'Check the items named above, or lower the learning rate.',
-    );
   }
 }
