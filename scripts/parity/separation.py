@@ -1,4 +1,4 @@
-"""Attention, HyperMixing, SepFormer, Conv-TasNet, their losses, and BSS-eval (needs mir_eval)."""
+"""Attention, HyperMixing, SepFormer, DPRNN, RE-SepFormer, Conv-TasNet, their losses, and BSS-eval (needs mir_eval)."""
 
 import warnings
 
@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from common import Vectors, scramble
 from mir_eval.separation import bss_eval_sources
-from speechbrain.lobes.models import conv_tasnet, dual_path
+from speechbrain.lobes.models import conv_tasnet, dual_path, resepformer
 from speechbrain.lobes.models.transformer.Transformer import PositionalEncoding, TransformerEncoder, get_lookahead_mask
 from speechbrain.lobes.models.transformer.TransformerASR import make_transformer_src_mask
 from speechbrain.nnet import losses
@@ -95,8 +95,8 @@ def separate(modules, mixtures, targets):
     return {"sources": sources, "loss": losses.get_si_snr_with_pitwrapper(targets, sources).mean()}
 
 
-def signals(time, speakers):
-    targets = torch.randn(2, time, speakers)
+def signals(time, speakers, batch=2):
+    targets = torch.randn(batch, time, speakers)
     return {"mixtures": targets.sum(-1), "targets": targets}
 
 
@@ -112,6 +112,31 @@ with Vectors("sepformer") as vectors:
         paths = {path: dual_path.SBTransformerBlock(**block) for path in ("intra_model", "inter_model")}
         modules = separator(dual_path.Dual_Path_Model(**options, **paths))
         vectors.case(name, modules, signals(time, options["num_spks"]), separate, {**options, "block": block})
+
+with Vectors("dprnn") as vectors:
+    for name, (extra, rnn) in {
+        "published": ({"num_layers": 2}, {"hidden_channels": 5, "num_layers": 1}),
+        "with GRUs": ({"num_spks": 3, "norm": "gln"}, {"hidden_channels": 3, "num_layers": 2, "rnn_type": "GRU"}),
+        "one way": ({"linear_layer_after_inter_intra": False}, {"hidden_channels": 6, "num_layers": 1, "bidirectional": False}),
+    }.items():
+        block = {"input_size": 6, **rnn}
+        options = {"in_channels": 10, "out_channels": 6, "num_spks": 2, "K": 6, **extra}
+        paths = {path: dual_path.SBRNNBlock(**block) for path in ("intra_model", "inter_model")}
+        modules = separator(dual_path.Dual_Path_Model(**options, **paths))
+        vectors.case(name, modules, signals(110, options["num_spks"]), separate, {**options, "block": block})
+
+# One mixture a batch, since SpeechBrain's memory runs over the chunks of all of them.
+with Vectors("resepformer") as vectors:
+    for name, (extra, more, time) in {
+        "published": ({"layer": 2}, {"norm_before": True, "use_positional_encoding": True}, 131),
+        "causal, in whole chunks": ({"num_spk": 3, "nonlinear": "sigmoid"}, {"causal": True, "norm_type": "cln"}, 76),
+        "bare": ({"layer": 2, "nonlinear": "tanh"}, {"use_norm": False, "use_skip": False, "activation": "gelu"}, 90),
+    }.items():
+        block = {"num_layers": 1, "d_model": 10, "nhead": 2, "d_ffn": 12, "dropout": 0, **more}
+        options = {"input_dim": 10, "num_spk": 2, "segment_size": 6, "mem_type": "av", **extra}
+        parts = {part: resepformer.SBTransformerBlock_wnormandskip(**block) for part in ("seg_model", "mem_model")}
+        modules = separator(resepformer.ResourceEfficientSeparator(**options, **parts))
+        vectors.case(name, modules, signals(time, options["num_spk"], 1), separate, {**options, "block": block})
 
 with Vectors("conv-tasnet") as vectors:
     for name, extra in {

@@ -16,7 +16,8 @@ export { CtcTransformer } from '../lobes/models/ctc-transformer/model.ts';
 export { DiffusionEmbedding, SpectrogramUpsampler } from '../lobes/models/diffwave/conditioning.ts';
 export { DiffWaveDiffusion } from '../lobes/models/diffwave/diffusion.ts';
 export { DiffWave, DiffWaveResidualBlock } from '../lobes/models/diffwave/model.ts';
-export { DualPathModel, SBTransformerBlock } from '../lobes/models/dual-path/model.ts';
+export { SBRNNBlock, SBTransformerBlock } from '../lobes/models/dual-path/blocks.ts';
+export { DualPathModel } from '../lobes/models/dual-path/model.ts';
 export { EcapaClassifier, EcapaTdnn } from '../lobes/models/ecapa/model.ts';
 export { AlignmentNetwork } from '../lobes/models/fastspeech2/aligner.ts';
 export {
@@ -40,6 +41,7 @@ export {
   type TacotronSpeech,
   type TacotronText,
 } from '../lobes/models/mstacotron2/model.ts';
+export * from '../lobes/models/resepformer/model.ts';
 export { type SeparatorModules, TasNetDecoder, TasNetEncoder } from '../lobes/models/tasnet/model.ts';
 export { StftDecoder, StftEncoder } from '../lobes/models/tasnet/stft-filterbank.ts';
 export { type LeftContext, TransformerEncoder, TransformerEncoderLayer } from '../lobes/models/transformer/model.ts';

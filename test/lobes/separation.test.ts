@@ -2,7 +2,9 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { backward, Parameter, tf, withGrad } from '../../src/engine/index.ts';
 import { ConvTasNetMaskNet } from '../../src/lobes/models/conv-tasnet/model.ts';
-import { DualPathModel, SBTransformerBlock } from '../../src/lobes/models/dual-path/model.ts';
+import { SBRNNBlock, SBTransformerBlock } from '../../src/lobes/models/dual-path/blocks.ts';
+import { DualPathModel } from '../../src/lobes/models/dual-path/model.ts';
+import { ResidualTransformerBlock, ResourceEfficientSeparator } from '../../src/lobes/models/resepformer/model.ts';
 import { separateSources, TasNetDecoder, TasNetEncoder } from '../../src/lobes/models/tasnet/model.ts';
 import { StftDecoder, StftEncoder } from '../../src/lobes/models/tasnet/stft-filterbank.ts';
 import { TransformerEncoder } from '../../src/lobes/models/transformer/model.ts';
@@ -40,6 +42,11 @@ function separate(modules, { mixtures, targets }) {
   return { sources, loss: getSiSnrWithPitwrapper(targets, sources).mean() };
 }
 
+function resepformer({ block, ...options }) {
+  const template = new ResidualTransformerBlock(block);
+  return new ResourceEfficientSeparator({ ...options, seg_model: template, mem_model: template });
+}
+
 const tone = (hertz, length, rate = 8000) =>
   Float32Array.from({ length }, (_, i) => Math.sin((2 * Math.PI * hertz * i) / rate));
 
@@ -67,6 +74,19 @@ describe('parity with SpeechBrain', () => {
       return keepingPositions(new Separator(new DualPathModel({ ...options, intra_model: path, inter_model: path })));
     };
     test(`SepFormer, ${name}`, () => checkParity(`sepformer/${name}`, build, separate));
+  }
+
+  for (const name of casesIn('dprnn')) {
+    const build = ({ block, ...options }) => {
+      const path = new SBRNNBlock(block);
+      return new Separator(new DualPathModel({ ...options, intra_model: path, inter_model: path }));
+    };
+    test(`DPRNN, ${name}`, () => checkParity(`dprnn/${name}`, build, separate));
+  }
+
+  for (const name of casesIn('resepformer')) {
+    const build = (options) => keepingPositions(new Separator(resepformer(options)));
+    test(`RE-SepFormer, ${name}`, () => checkParity(`resepformer/${name}`, build, separate));
   }
 
   for (const name of casesIn('conv-tasnet')) {
@@ -180,4 +200,17 @@ describe('scores', () => {
     });
     assert.equal(integratedLoudness({ samples: samples.fill(0), sampleRate: 48000 }), -Infinity);
   });
+});
+
+test("RE-SepFormer's masks for a mixture do not depend on the others in its batch", () => {
+  const block = { num_layers: 1, d_model: 8, nhead: 2, d_ffn: 8, dropout: 0 };
+  const model = resepformer({ input_dim: 8, segment_size: 5, mem_type: 'av', block });
+  const batch = tf.randomNormal([2, 17, 8]);
+  assertClose(model.forward(batch).slice([0, 1], [-1, 1]), model.forward(batch.slice([1], [1])));
+});
+
+test('a recurrent path that is wider than the model needs the linear layer', () => {
+  const path = new SBRNNBlock({ input_size: 4, hidden_channels: 4, num_layers: 1 });
+  const options = { in_channels: 4, out_channels: 4, intra_model: path, inter_model: path };
+  assert.throws(() => new DualPathModel({ ...options, linear_layer_after_inter_intra: false }), /gives 8 channels/);
 });

@@ -1,66 +1,16 @@
-/** The dual-path mask network (Luo et al., 2020), which with transformer blocks is SepFormer (Subakan et al., 2021). */
+/** The dual-path mask network of DPRNN (Luo et al., 2020) and, with transformer blocks, SepFormer (Subakan et al., 2021). */
 import { z } from 'zod';
 import { frame, linear, overlapAdd, padTime, type Tensor } from '../../../engine/index.ts';
 import { PReLU } from '../../../nnet/activations.ts';
 import { TorchConv1d } from '../../../nnet/conv.ts';
-import { ChannelNorm, CumulativeLayerNorm, GlobalLayerNorm } from '../../../nnet/layer-norms.ts';
+import type { ChannelNorm } from '../../../nnet/layer-norms.ts';
 import { Linear } from '../../../nnet/linear.ts';
-import { init, type Layer, Module } from '../../../nnet/module.ts';
+import { init, Module } from '../../../nnet/module.ts';
 import { PositionalEncoding } from '../../../nnet/positional-encoding.ts';
 import { size } from '../../../nnet/sizes.ts';
 import { declare } from '../../../support/component.ts';
-import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
-import { TransformerEncoder } from '../transformer/model.ts';
-
-/** A transformer encoder to run within or across chunks. */
-export class SBTransformerBlock extends Module {
-  static readonly schema = z.strictObject({
-    num_layers: size,
-    d_model: size,
-    nhead: size,
-    d_ffn: size.default(2048),
-    input_shape: z.array(size.nullable()).nullable().default(null),
-    kdim: size.nullable().default(null),
-    vdim: size.nullable().default(null),
-    dropout: z.number().min(0).lt(1).default(0.1),
-    activation: z.enum(['relu', 'gelu']).default('relu'),
-    use_positional_encoding: z.boolean().default(false),
-    norm_before: z.boolean().default(false),
-    attention_type: z.enum(['regularMHA', 'hypermixing']).default('regularMHA'),
-  });
-  readonly options: Options<typeof SBTransformerBlock>;
-  private readonly encoder: TransformerEncoder;
-  private readonly positions?: PositionalEncoding;
-
-  constructor(options: OptionsIn<typeof SBTransformerBlock>) {
-    super();
-    this.options = parseOptions(SBTransformerBlock, options);
-    const { use_positional_encoding, norm_before, input_shape: _, ...encoder } = this.options;
-    this.encoder = this.child('mdl', new TransformerEncoder({ ...encoder, normalize_before: norm_before }));
-    if (use_positional_encoding) {
-      this.positions = this.child('pos_enc', new PositionalEncoding({ input_size: encoder.d_model }));
-    }
-  }
-
-  /** `[batch, time, d_model]` in and out. */
-  forward(x: Tensor): Tensor {
-    return this.encoder.forward(this.positions ? x.add(this.positions.forward(x)) : x);
-  }
-}
-declare(SBTransformerBlock, { aliases: ['speechbrain.lobes.models.dual_path.SBTransformerBlock'] });
-
-/** A module that maps `[batch, time, channels]` to the same shape, and that its `options` can build again. */
-type SequenceModel = Layer & { options: unknown };
-
-const sequenceModel = z.custom<SequenceModel>((value) => value instanceof Module && 'options' in value, {
-  error: 'expected a module that keeps its `options`, such as SBTransformerBlock',
-});
-
-function chooseNorm(kind: 'ln' | 'gln' | 'cln', dim: number, shape: 3 | 4): ChannelNorm {
-  if (kind === 'gln') return new GlobalLayerNorm({ dim, shape });
-  if (kind === 'cln') return new CumulativeLayerNorm({ dim });
-  return new ChannelNorm({ over: 'item', eps: 1e-8, affine: { names: ['weight', 'bias'], shape: [dim] } });
-}
+import { OptionError, type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
+import { anotherLike, chooseNorm, normKind, type SequenceModel, sequenceModel } from './blocks.ts';
 
 /** Models the frames within each chunk, then each frame's course across the chunks. */
 class DualComputationBlock extends Module {
@@ -78,11 +28,15 @@ class DualComputationBlock extends Module {
   /** Builds a model like `template`, to run along the third axis of `[batch, sequences, time, channels]`. */
   private path(name: string, template: SequenceModel, options: Options<typeof DualPathModel>): (x: Tensor) => Tensor {
     const { out_channels: channels, linear_layer_after_inter_intra } = options;
-    const Model = template.constructor as new (options: unknown) => SequenceModel;
-    const model = this.child(`${name}_mdl`, new Model(template.options));
+    const { outputSize = channels } = template;
+    if (outputSize !== channels && !linear_layer_after_inter_intra) {
+      const fault = `\`${name}_model\` gives ${outputSize} channels, and \`out_channels\` is ${channels}`;
+      throw new OptionError(`DualPathModel: ${fault}. Set \`linear_layer_after_inter_intra\`.`, [`${name}_model`]);
+    }
+    const model = this.child(`${name}_mdl`, anotherLike(template));
     const norm = this.child(`${name}_norm`, chooseNorm(options.norm, channels, 4));
     const projection = linear_layer_after_inter_intra
-      ? this.child(`${name}_linear`, new Linear({ input_size: channels, n_neurons: channels }))
+      ? this.child(`${name}_linear`, new Linear({ input_size: outputSize, n_neurons: channels }))
       : undefined;
     return (x) => {
       const [batch, sequences, time] = x.shape;
@@ -126,7 +80,7 @@ export class DualPathModel extends Module {
     intra_model: sequenceModel,
     inter_model: sequenceModel,
     num_layers: size.default(1),
-    norm: z.enum(['ln', 'gln', 'cln']).default('ln'),
+    norm: normKind.default('ln'),
     K: z.int().min(2).default(200),
     num_spks: size.default(2),
     skip_around_intra: z.boolean().default(true),
