@@ -1,4 +1,5 @@
 import * as ljspeech from '../dataio/corpora/ljspeech.ts';
+import * as plainFolder from '../dataio/corpora/plain-folder/read.ts';
 import * as dataio from '../dataio/index.ts';
 import * as rttm from '../dataio/rttm.ts';
 import * as safetensors from '../dataio/safetensors.ts';
@@ -11,6 +12,7 @@ import * as trials from '../dataio/trials.ts';
 import { checked } from '../support/checked.ts';
 
 export type { LJSpeechOptions, LJSpeechRow } from '../dataio/corpora/ljspeech.ts';
+export type { PlainFolder, PlainFolderOptions } from '../dataio/corpora/plain-folder/read.ts';
 export * from '../dataio/index.ts';
 export type { Annotation, Span, Turn } from '../dataio/rttm.ts';
 export type { HostTensor } from '../dataio/safetensors.ts';
@@ -68,6 +70,7 @@ export const {
   writeTxtFile,
 } = checked(dataio);
 export const { generateLJSpeech, loadLJSpeech, prepareLJSpeech } = checked(ljspeech);
+export const { readPlainFolder } = checked(plainFolder);
 export const { readRttm, readUem, writeRttm } = checked(rttm);
 export const { readSafetensors, writeSafetensors } = checked(safetensors);
 export const { cleanText } = checked(cleaners);
