@@ -5,17 +5,34 @@ import { isMainProcess, world } from '../src/core/distributed/world.ts';
 
 const REPEATS = 9;
 
-/** The least wall time and the least CPU time of this rank, in milliseconds. Waiting for a busy peer adds to both. */
-function time(work: () => void): { wall_ms: number; cpu_ms: number } {
+function cpuMilliseconds(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
+/**
+ * The least wall time and the least CPU time of this rank, in milliseconds. Waiting for a busy peer adds to both, but
+ * not to the CPU time outside MPI.
+ */
+function time(work: () => void): { wall_ms: number; cpu_ms: number; cpu_outside_mpi_ms: number } {
+  const { sum } = world();
+  let inside = 0;
+  world().sum = (values) => {
+    inside -= cpuMilliseconds();
+    sum(values);
+    inside += cpuMilliseconds();
+  };
   const runs = Array.from({ length: REPEATS }, () => {
-    world().sum(new Float32Array(1));
-    const [started, used] = [performance.now(), process.cpuUsage()];
+    sum(new Float32Array(1));
+    inside = 0;
+    const [started, before] = [performance.now(), cpuMilliseconds()];
     work();
-    const { user, system } = process.cpuUsage(used);
-    return [performance.now() - started, (user + system) / 1000];
+    const used = cpuMilliseconds() - before;
+    return [performance.now() - started, used, used - inside];
   });
+  world().sum = sum;
   const least = (column: number): number => Math.round(Math.min(...runs.map((run) => run[column])));
-  return { wall_ms: least(0), cpu_ms: least(1) };
+  return { wall_ms: least(0), cpu_ms: least(1), cpu_outside_mpi_ms: least(2) };
 }
 
 await withWorld(async () => {

@@ -3,8 +3,10 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { pathToFileURL } from 'node:url';
 import { findCheckpoint, recoverableFile } from '../../src/core/checkpoints/store.ts';
 import { readSafetensors } from '../../src/dataio/safetensors.ts';
+import { findBinding } from '../../src/engine/native/binding.ts';
 import { captureLog } from '../helpers/log.ts';
 import { assertClose } from '../helpers/parity.ts';
 import { assertResumesExactly, runTraining } from '../helpers/resume.ts';
@@ -29,8 +31,8 @@ Object.assign(process.env, {
 });
 const ranks = (count) => ['mpirun.openmpi', '--oversubscribe', '--bind-to', 'none', '-n', `${count}`];
 
-async function train(launcher, command, folder = join(folderWith(), 'run')) {
-  const run = await runTraining({ command, launcher }, folder);
+async function train(launcher, command, folder = join(folderWith(), 'run'), env = {}) {
+  const run = await runTraining({ command, launcher, env }, folder);
   assert.equal(run.status, 0, run.stderr);
   return { ...run, folder, log: readFileSync(join(folder, 'train_log.txt'), 'utf8') };
 }
@@ -127,3 +129,56 @@ test('two ranks in separate network namespaces train over TCP', namespaces, asyn
   await assertSameAsAlone(t, run, { ...plain, batch_size: 8 });
   assert.ok(Number(/cable bytes (\d+)/.exec(run.stdout)[1]) > 10_000);
 });
+
+function sumOnTwoRanks(device, env = {}) {
+  const [launcher, ...flags] = ranks(2);
+  const node = [process.execPath, '--import', 'tsx', join(import.meta.dirname, 'sum-main.ts'), device];
+  const run = spawnSync(launcher, [...flags, ...node], { encoding: 'utf8', env: { ...process.env, ...env } });
+  assert.equal(run.status, 0, run.stderr);
+  return run;
+}
+
+for (const [device, skip] of [
+  ['cpu', openMpi.skip],
+  ['tensorflow', openMpi.skip || (!findBinding('tensorflow') && 'run `sbts setup tensorflow`')],
+]) {
+  test(`on ${device}, sums are right across buffers, for shared memory and for absent gradients`, { skip }, () => {
+    assert.doesNotMatch(sumOnTwoRanks(device).stderr, /NCCL/);
+  });
+}
+
+const mockNccl = { skip: openMpi.skip || (!works('cc', '--version') && 'there is no C compiler') };
+
+/** The environment in which the CPU passes for a card, with a mock for NCCL and the driver. */
+function onMockCards(more = {}) {
+  const [sources, folder] = [join(import.meta.dirname, 'mock-nccl'), folderWith()];
+  const library = join(folder, 'libcuda.so.1');
+  assert.ok(works('cc', '-shared', '-fPIC', '-O1', join(sources, 'nccl.c'), '-o', library));
+  const NODE_OPTIONS = `--import tsx --import ${pathToFileURL(join(sources, 'pose-as-card.ts'))}`;
+  return { NODE_OPTIONS, LD_LIBRARY_PATH: folder, SBTS_NCCL: library, MOCK_NCCL_FOLDER: folder, ...more };
+}
+
+test('cards sum all gradients in one call of NCCL, after two calls on known values', mockNccl, () => {
+  const { stdout, stderr } = sumOnTwoRanks('cpu', onMockCards());
+  assert.equal(stderr, 'Gradients are summed on the cards, through NCCL 2.27.3.\n');
+  assert.equal(stdout.match(/closed after 4 exchanges/g).length, 2);
+});
+
+test('two ranks that train through NCCL reach the weights of one', mockNccl, async (t) => {
+  const run = await train(ranks(2), toyCommand({ ...plain, batch_size: 4, device: 'cpu' }), undefined, onMockCards());
+  assert.match(run.stderr, /through NCCL 2/);
+  await assertSameAsAlone(t, run, { ...plain, batch_size: 8 });
+});
+
+for (const [fault, env, reason] of [
+  ['is missing', { SBTS_NCCL: '/absent/libnccl.so.2' }, /NCCL does not load .*set SBTS_NCCL/],
+  ['refuses one rank', { MOCK_NCCL_FAULT: '1 refuse' }, /invalid usage: Duplicate GPU detected \(rank 1\)/],
+  ['gives one rank a wrong sum', { MOCK_NCCL_FAULT: '1 wrong' }, /a known sum gave 0 in place of 12 \(rank 1\)/],
+  ['never answers', { MOCK_NCCL_FAULT: '0 hang', SBTS_NCCL_TIMEOUT: '2' }, /did not answer in 2 s \(rank 0\)/],
+]) {
+  test(`if NCCL ${fault}, all ranks sum through the host, and say why`, mockNccl, () => {
+    const { stderr } = sumOnTwoRanks('cpu', onMockCards(env));
+    assert.match(stderr, /^warning: Gradients are summed through host memory/);
+    assert.match(stderr, reason);
+  });
+}

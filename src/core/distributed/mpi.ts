@@ -118,6 +118,7 @@ export function joinMpi(expected: number): MpiWorld {
     );
   }
 
+  const closers: (() => void)[] = [];
   const mpi: MpiWorld = {
     rank,
     size,
@@ -155,8 +156,10 @@ export function joinMpi(expected: number): MpiWorld {
         await sleep(wait);
       }
     },
+    beforeLeaving: (close) => void closers.push(close),
     async leave(): Promise<void> {
       await mpi.barrier();
+      for (const close of closers) close();
       bind('Finalize', '')();
     },
   };

@@ -7,41 +7,33 @@ import {
   restoreRandomState,
   scope,
   seedEverything,
+  type Tensor,
   tf,
 } from '../../engine/index.ts';
+import { flatten, unflatten } from '../../engine/ops/flat.ts';
 import type { Module } from '../../nnet/module.ts';
 import { hasMethods, type Mergeable, type Stateful } from '../../support/state.ts';
 import { isStateful } from '../checkpoints/recoverable.ts';
+import { type Exchange, link } from './link.ts';
 import { gather, isMainProcess, world } from './world.ts';
 
-/** 25 MB, PyTorch's default: large enough to hide latency, small enough that the copy is not felt in memory. */
-const BUCKET_FLOATS = 25 * 2 ** 18;
-
-let bucket = new Float32Array(0);
-
-/** Packs one array for each parameter into buckets, lets `exchange` change each bucket, and unpacks it. */
-function inBuckets(
+/** Packs a tensor for each parameter into a few flat buffers, and hands out the parts of each once it is exchanged. */
+function exchange(
+  kind: Exchange,
   parameters: Parameter[],
-  read: (parameter: Parameter) => ArrayLike<number> | undefined,
-  exchange: (values: Float32Array) => void,
-  write: (parameter: Parameter, values: Float32Array) => void,
+  read: (parameter: Parameter) => Tensor,
+  write: (parameter: Parameter, value: Tensor) => void,
 ): void {
+  const { bufferFloats, exchange } = link();
   for (let first = 0, end = 0; first < parameters.length; first = end) {
     let size = 0;
     do size += parameters[end++].size;
-    while (end < parameters.length && size + parameters[end].size <= BUCKET_FLOATS);
-    if (bucket.length < size) bucket = new Float32Array(size);
-    let offset = 0;
-    const parts = parameters.slice(first, end).map((parameter) => {
-      const part = bucket.subarray(offset, offset + parameter.size);
-      offset += parameter.size;
-      const values = read(parameter);
-      if (values) part.set(values);
-      else part.fill(0);
-      return { parameter, part };
+    while (end < parameters.length && size + parameters[end].size <= bufferFloats);
+    const group = parameters.slice(first, end);
+    scope(() => {
+      const flat = exchange(kind, flatten(group.map(read)));
+      for (const [index, value] of unflatten(flat, group).entries()) write(group[index], value);
     });
-    exchange(bucket.subarray(0, size));
-    for (const { parameter, part } of parts) scope(() => write(parameter, part));
   }
 }
 
@@ -50,12 +42,12 @@ export function sumGradients(parameters: Parameter[]): void {
   if (world().size === 1) return;
   const present = Float32Array.from(parameters, ({ grad }) => (grad ? 1 : 0));
   world().sum(present);
-  inBuckets(
+  exchange(
+    'sum',
     parameters.filter((_, index) => present[index] > 0),
-    ({ grad }) => grad?.dataSync(),
-    (values) => world().sum(values),
-    (parameter, values) => {
-      parameter.grad = tf.tensor(values, parameter.shape);
+    (parameter) => parameter.grad ?? tf.zerosLike(parameter),
+    (parameter, sum) => {
+      parameter.grad = sum;
     },
   );
 }
@@ -68,11 +60,11 @@ export function copyFromMain(modules: Module[], { weights }: { weights: boolean 
     ...(weights ? module.parameters().values() : []),
   ]);
   // Integer buffers are counters, which are equal already.
-  inBuckets(
+  exchange(
+    'broadcast',
     [...new Set(variables)].filter(({ dtype }) => dtype === 'float32'),
-    (variable) => (isMainProcess() ? variable.dataSync() : undefined),
-    (values) => world().broadcast(values),
-    (variable, values) => isMainProcess() || variable.assign(tf.tensor(values, variable.shape)),
+    (variable) => variable,
+    (variable, value) => isMainProcess() || variable.assign(value),
   );
   const stateful: Stateful[] = modules.filter((module) => isStateful(module));
   if (stateful.length === 0) return;

@@ -18,6 +18,8 @@ export interface World {
   allGather(bytes: Uint8Array): Uint8Array[];
   /** Waits for every rank, without keeping a core busy. */
   barrier(): Promise<void>;
+  /** Runs `close` when the job is left in good order. */
+  beforeLeaving(close: () => void): void;
 }
 
 const alone: World = {
@@ -27,6 +29,7 @@ const alone: World = {
   broadcast: () => {},
   allGather: (bytes) => [bytes],
   barrier: async () => {},
+  beforeLeaving: () => {},
 };
 
 let current = alone;

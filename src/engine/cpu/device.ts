@@ -97,6 +97,10 @@ export class CpuDevice implements Device<CpuArray> {
     return values;
   }
 
+  addressOf({ value }: CpuArray): bigint {
+    return this.make(this.api.GetTensorMutableData, value);
+  }
+
   free({ value, reshaped }: CpuArray): void {
     if (reshaped) this.api.ReleaseValue(reshaped.value);
     this.api.ReleaseValue(value);
