@@ -7,7 +7,8 @@ import { addressOf, flatten } from '../../engine/ops/flat.ts';
 import { InputError, messageOf, RunError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { ID_BYTES, Nccl } from './nccl.ts';
-import { gather, isMainProcess, type World, world } from './world.ts';
+import type { World } from './types.ts';
+import { gather, isMainProcess, world } from './world.ts';
 
 /** The sum over the ranks, or rank 0's values. */
 export type Exchange = 'sum' | 'broadcast';

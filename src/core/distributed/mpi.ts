@@ -1,8 +1,9 @@
 // Open MPI and the MPICH family share function names but not a binary interface: their handles differ in type and value.
 import { setTimeout as sleep } from 'node:timers/promises';
-import koffi, { type LibraryHandle } from 'koffi';
+import type { LibraryHandle } from 'koffi';
 import { InputError, RunError } from '../../support/errors.ts';
-import type { World } from './world.ts';
+import { loadLibrary } from './mpi-library.ts';
+import type { World } from './types.ts';
 
 type Handle = bigint | number;
 
@@ -33,27 +34,6 @@ function abiOf(library: LibraryHandle, version: string): Abi {
     (name): Handle => library.symbol(`ompi_mpi_${name}`),
   );
   return { handleType: 'void *', world, sum, float, double, byte, inPlace: 1 };
-}
-
-const OPEN_MPI = ['libmpi.so.40', 'libmpi.40.dylib'];
-const MPICH = ['libmpich.so.12', 'libmpi.so.12', 'libmpi.12.dylib'];
-
-/** The library that matches the launcher, unless `SBTS_MPI` names one. */
-function loadLibrary(env: NodeJS.ProcessEnv): { library: LibraryHandle; name: string } | undefined {
-  const byLauncher = env.OMPI_COMM_WORLD_SIZE
-    ? OPEN_MPI
-    : env.PMI_SIZE
-      ? [...MPICH, ...OPEN_MPI]
-      : [...OPEN_MPI, ...MPICH];
-  for (const name of env.SBTS_MPI ? [env.SBTS_MPI] : [...byLauncher, 'libmpi.so', 'libmpi.dylib']) {
-    try {
-      // Open MPI's plug-ins look for its symbols in the global namespace.
-      return { library: koffi.load(name, { global: true }), name };
-    } catch {
-      // Not installed under this name.
-    }
-  }
-  return undefined;
 }
 
 function versionOf(library: LibraryHandle): string {

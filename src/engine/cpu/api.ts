@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type Koffi from 'koffi';
 import { OutOfMemoryError } from '../device.ts';
-import { runtimeLibrary } from './library.ts';
+import { loadRuntime } from './library.ts';
 
 const API_VERSION = 17;
 
@@ -45,7 +45,7 @@ export function loadOrtApi(): OrtApi {
   const bind = (table: bigint, index: number, result: string, parameters: string): ((...args: unknown[]) => bigint) =>
     koffi.decode(koffi.decode(table, index * 8, 'void *'), koffi.proto(result, parameters.split(', ')));
 
-  const library = koffi.load(runtimeLibrary());
+  const library = loadRuntime(koffi);
   const table = bind(library.func('void *OrtGetApiBase()')(), 0, 'void *', 'uint32_t')(API_VERSION);
   const errorMessage = bind(table, 2, 'const char *', 'void *');
 

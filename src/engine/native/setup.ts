@@ -19,14 +19,33 @@ import { BINDING_FILE, BINDING_PACKAGE, bindingIn, type Flavour } from './bindin
 const BINDING_VERSION = '4.22.0';
 const WHEEL_VERSION = '2.22.0';
 
+type Source = 'wheel' | 'package';
+
 export interface SetupOptions {
   /** `wheel` builds the binding against TensorFlow from PyPI; `package` runs the binding's own installer. */
-  source?: 'wheel' | 'package';
+  source?: Source;
   /** The TensorFlow release to take from PyPI. */
   tensorflow?: string;
   python?: string;
   /** Installs afresh even where a working installation exists. */
   force?: boolean;
+}
+
+/** The systems on which each source has a library. */
+const SYSTEMS: Record<Flavour, Record<Source, string[]>> = {
+  cuda: { wheel: ['linux x64'], package: ['linux x64', 'win32 x64'] },
+  tensorflow: { wheel: ['linux x64', 'linux arm64'], package: ['linux x64', 'win32 x64', 'darwin x64'] },
+};
+
+/** Refuses what cannot work on `system`, before gigabytes are downloaded. */
+export function requireSystem(flavour: Flavour, source: Source, system = `${process.platform} ${process.arch}`): void {
+  if (SYSTEMS[flavour][source].includes(system)) return;
+  const other = source === 'wheel' ? 'package' : 'wheel';
+  throw new InputError(
+    SYSTEMS[flavour][other].includes(system)
+      ? `--source=${source} has no TensorFlow for ${system}. Use --source=${other}.`
+      : `There is no TensorFlow${flavour === 'cuda' ? ' with CUDA' : ''} for ${system}. --device=cpu needs no setup.`,
+  );
 }
 
 /** TensorFlow's version if the binding loads. It is tried in a process of its own, since a bad one can crash it. */
@@ -64,7 +83,6 @@ function cudaRequirements(site: string): string[] {
 }
 
 function buildFromWheel(folder: string, flavour: Flavour, options: SetupOptions): void {
-  if (process.platform !== 'linux') throw new InputError('The wheel build is for Linux. Try --source=package.');
   const compiler = process.env.CXX ?? 'c++';
   if (spawnSync(compiler, ['--version']).status !== 0) {
     throw new InputError(
@@ -131,6 +149,7 @@ export function installNative(flavour: Flavour, options: SetupOptions = {}): { f
   const wanted = options.source === 'package' ? '2.9' : options.tensorflow;
   if (present?.startsWith(wanted ?? '')) return { folder, version: present };
 
+  requireSystem(flavour, options.source ?? 'wheel');
   const prefix = `${folder}.partial-`;
   mkdirSync(dirname(folder), { recursive: true });
   // What an installation that was killed has left.
