@@ -1,6 +1,9 @@
 import { reportFailure } from './shared/failure.ts';
 import { createProgram } from './shared/program.ts';
 
+// A command has nothing else to do while its model computes.
+process.env.SBTS_MODEL_THREAD ??= 'off';
+
 // A reader that has gone (`sbts ... | head`) is no reason to stop a run or to print a trace.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') process.exitCode = reportFailure(error);

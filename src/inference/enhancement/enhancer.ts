@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Factory } from '../../core/hparams/components.ts';
-import { type Audio, joinSamples, streamAudio, WavWriter, writeAudio } from '../../dataio/index.ts';
+import { type Audio, streamAudio, WavWriter, writeAudio } from '../../dataio/index.ts';
 import { is } from '../../engine/arguments.ts';
 import { noGrad, scope, type Tensor, tf } from '../../engine/index.ts';
 import { EnhancementGenerator } from '../../lobes/models/metricgan/model.ts';
@@ -19,8 +19,11 @@ import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { type LoadedModel, type LoadOptions, loadModel } from '../loader.ts';
 import { type FileResult, findInputs, mapFileBatches, planOutputs, protectInputs } from '../shared/files.ts';
+import { peakOf, requireFinite } from '../shared/finite.ts';
 import { padTogether } from '../shared/pad-together.ts';
+import { joinInTurns, nextTurn } from '../shared/pieces.ts';
 import { type Recording, slidingWindows } from '../shared/sliding-windows.ts';
+import { onTwin, withTwin } from '../shared/twin.ts';
 
 /** A long recording is enhanced a stretch at a time, with context on both sides, and the stretches are cross-faded. */
 const [STRETCH_SECONDS, CONTEXT_SECONDS, FADE_SECONDS] = [30, 2, 0.25];
@@ -32,9 +35,7 @@ export interface EnhancerModules extends SpectralMasking {
   normalize_wavs?: boolean;
 }
 
-const peakOf = (samples: Float32Array): number => samples.reduce((peak, sample) => Math.max(peak, Math.abs(sample)), 0);
-
-async function modulesOf(model: LoadedModel): Promise<EnhancerModules> {
+export async function enhancerOf(model: LoadedModel): Promise<Enhancer> {
   // SpeechBrain names the same parts differently for inference and for training.
   const published = model.has('enhance_model');
   if (model.has('spectral_magnitude')) {
@@ -46,13 +47,13 @@ async function modulesOf(model: LoadedModel): Promise<EnhancerModules> {
   const resynth = await model.get<Factory<Tensor>>('resynth');
   const normalize_wavs =
     resynth.component === checkedFunction(resynthesize) && resynth.options.normalize_wavs !== false;
-  return {
+  return new Enhancer({
     stft: await model.get(published ? 'compute_stft' : 'compute_STFT'),
     generator: await model.get(published ? 'enhance_model' : ['modules', 'generator']),
     resynth: normalize_wavs ? (magnitudes, noisy) => resynth(magnitudes, noisy, { normalize_wavs: false }) : resynth,
     min_mask: published ? undefined : Number(model.value('min_mask') ?? 0),
     normalize_wavs,
-  };
+  });
 }
 
 /**
@@ -72,7 +73,8 @@ export class Enhancer {
 
   /** Loads a run folder, a SpeechBrain model folder or a Hugging Face name. */
   static async load(source: string, options: Omit<LoadOptions, 'task'> = {}): Promise<Enhancer> {
-    return new Enhancer(await modulesOf(await loadModel(source, { ...options, task: 'enhancement' })));
+    const enhancer = await enhancerOf(await loadModel(source, { ...options, task: 'enhancement' }));
+    return withTwin(enhancer, import.meta.url, source, options);
   }
 
   /** The network alone, from waveforms [batch, time] at `sampleRate` to the same. */
@@ -84,8 +86,12 @@ export class Enhancer {
   /** Enhances a file, or samples at any rate. */
   async enhance(recording: Recording): Promise<Audio> {
     const pieces: Float32Array[] = [];
-    for await (const piece of this.stream(recording)) pieces.push(piece);
-    return this.levelled(joinSamples(pieces));
+    let peak = 0;
+    for await (const piece of this.stream(recording)) {
+      peak = Math.max(peak, peakOf(piece));
+      pieces.push(piece);
+    }
+    return { samples: await joinInTurns(pieces, (piece) => this.levelled(piece, peak)), sampleRate: this.sampleRate };
   }
 
   /** Writes what `enhance` gives to a WAV file, in bounded memory. */
@@ -104,7 +110,10 @@ export class Enhancer {
         first.write(piece);
       }
       first.close();
-      for await (const { samples } of streamAudio(spool)) final.write(this.levelled(samples, peak).samples);
+      for await (const { samples } of streamAudio(spool)) {
+        final.write(this.levelled(samples, peak));
+        await nextTurn();
+      }
       final.close();
     } finally {
       first?.abort();
@@ -138,7 +147,8 @@ export class Enhancer {
     let tail: Float32Array = new Float32Array(0);
     const windows = slidingWindows(recording, this.sampleRate, { hop: stretch, before: context, after: context });
     for await (const { samples, before, last } of windows) {
-      const enhanced = this.enhanceClips([samples])[0].subarray(before);
+      const [whole] = await onTwin(this, this.enhanceClips, [samples]);
+      const enhanced = requireFinite(whole, recording, samples).subarray(before);
       for (const [i, earlier] of tail.entries()) enhanced[i] = earlier + ((i + 1) / fade) * (enhanced[i] - earlier);
       tail = enhanced.slice(stretch, stretch + fade);
       yield last ? enhanced : enhanced.subarray(0, stretch);
@@ -150,12 +160,14 @@ export class Enhancer {
     const whole = { hop: Number.POSITIVE_INFINITY, before: 0, after: 0 };
     for (const file of files)
       for await (const { samples } of slidingWindows(file, this.sampleRate, whole)) clips.push(samples);
-    for (const [i, samples] of this.enhanceClips(clips).entries()) writeAudio(outputs[i], this.levelled(samples));
+    for (const [i, enhanced] of (await onTwin(this, this.enhanceClips, clips)).entries()) {
+      const samples = this.levelled(requireFinite(enhanced, files[i], clips[i]));
+      writeAudio(outputs[i], { samples, sampleRate: this.sampleRate });
+    }
   }
 
-  private levelled(samples: Float32Array, peak = peakOf(samples)): Audio {
-    const scaled = peak > (this.modules.normalize_wavs ? SILENT_PEAK : 1);
-    return { samples: scaled ? samples.map((sample) => sample / peak) : samples, sampleRate: this.sampleRate };
+  private levelled(samples: Float32Array, peak = peakOf(samples)): Float32Array {
+    return peak > (this.modules.normalize_wavs ? SILENT_PEAK : 1) ? samples.map((sample) => sample / peak) : samples;
   }
 
   /** Padding must not reach a result, so only the generator runs on the batch, and only one that minds lengths. */
@@ -174,9 +186,7 @@ export class Enhancer {
         return Float32Array.from(applyMask(mask, features[i], waveform, this.modules).dataSync());
       });
     };
-    const results = scope(() => noGrad(enhance));
-    if (results.every((samples) => samples.every(Number.isFinite))) return results;
-    throw new InputError('The model overflows on this audio. Scale its samples to lie between -1 and 1.');
+    return scope(() => noGrad(enhance));
   }
 }
 declare(Enhancer, { args: { source: is.text }, options: { trust_code: is.optional.flag }, create: Enhancer.load });

@@ -1,4 +1,4 @@
-import { type Audio, joinSamples, WavWriter } from '../../dataio/index.ts';
+import { type Audio, WavWriter } from '../../dataio/index.ts';
 import { is } from '../../engine/arguments.ts';
 import { noGrad, scope, type Tensor, tf } from '../../engine/index.ts';
 import { type SeparatorModules, separateSources, shortestMixture } from '../../lobes/models/tasnet/model.ts';
@@ -6,12 +6,24 @@ import { scaleToMixture } from '../../processing/source-levels.ts';
 import { SourceStitcher } from '../../processing/source-stitcher.ts';
 import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
-import { type LoadOptions, loadModel } from '../loader.ts';
+import { type LoadedModel, type LoadOptions, loadModel } from '../loader.ts';
+import { nameOf, requireFinite } from '../shared/finite.ts';
+import { joinInTurns } from '../shared/pieces.ts';
 import { type Recording, slidingWindows } from '../shared/sliding-windows.ts';
+import { onTwin, withTwin } from '../shared/twin.ts';
 
 export interface SeparateOptions {
   /** Longer recordings are separated in windows of this many seconds, which overlap by a quarter. */
   window_seconds?: number;
+}
+
+export async function separatorOf(model: LoadedModel): Promise<Separator> {
+  const [sample_rate, num_spks] = ['sample_rate', 'num_spks'].map((key) => {
+    const value = model.value(key);
+    if (typeof value === 'number') return value;
+    throw new InputError(`${model.folder} does not say its \`${key}\`. Add that key to its hyperparams.yaml.`);
+  });
+  return new Separator(await model.get<SeparatorModules>('modules'), { sample_rate, num_spks });
 }
 
 /**
@@ -33,13 +45,8 @@ export class Separator {
 
   /** Loads a run folder, a SpeechBrain model folder or a Hugging Face name. */
   static async load(source: string, options: Omit<LoadOptions, 'task'> = {}): Promise<Separator> {
-    const model = await loadModel(source, { ...options, task: 'separation' });
-    const [sample_rate, num_spks] = ['sample_rate', 'num_spks'].map((key) => {
-      const value = model.value(key);
-      if (typeof value === 'number') return value;
-      throw new InputError(`${model.folder} does not say its \`${key}\`. Add that key to its hyperparams.yaml.`);
-    });
-    return new Separator(await model.get<SeparatorModules>('modules'), { sample_rate, num_spks });
+    const separator = await separatorOf(await loadModel(source, { ...options, task: 'separation' }));
+    return withTwin(separator, import.meta.url, source, options);
   }
 
   /** The network alone: mixtures `[batch, time]` to sources `[batch, time, speakers]`, at an arbitrary scale. */
@@ -51,10 +58,11 @@ export class Separator {
   async separate(recording: Recording, options: SeparateOptions = {}): Promise<Audio[]> {
     const pieces: Float32Array[][] = [];
     for await (const piece of this.stream(recording, options)) pieces.push(piece);
-    return pieces[0].map((_, speaker) => ({
-      samples: joinSamples(pieces.map((piece) => piece[speaker])),
+    const join = async (speaker: number): Promise<Audio> => ({
+      samples: await joinInTurns(pieces.map((piece) => piece[speaker])),
       sampleRate: this.sampleRate,
-    }));
+    });
+    return Promise.all(pieces[0].map((_, speaker) => join(speaker)));
   }
 
   /** Writes what `separate` gives to a WAV file for each speaker, in bounded memory. */
@@ -83,17 +91,18 @@ export class Separator {
     const stitcher = new SourceStitcher(overlap);
     const size = { hop: 3 * overlap, before: 0, after: overlap };
     for await (const { samples, last } of slidingWindows(recording, this.sampleRate, size)) {
-      yield stitcher.push(scaleToMixture(this.separateWindow(samples), samples), last);
+      yield stitcher.push(await onTwin(this, this.separateWindow, samples, nameOf(recording)), last);
     }
   }
 
-  private separateWindow(samples: Float32Array): Float32Array[] {
+  private separateWindow(samples: Float32Array, name: string): Float32Array[] {
     const padded = new Float32Array(Math.max(samples.length, shortestMixture(this.modules)));
     padded.set(samples);
-    return scope(() => {
+    const raw = scope(() => {
       const sources = noGrad(() => this.forward(tf.tensor(padded, [1, padded.length])));
       return tf.unstack(sources, 2).map((source) => (source.dataSync() as Float32Array).slice(0, samples.length));
     });
+    return scaleToMixture(requireFinite(raw, name, samples), samples);
   }
 }
 declare(Separator, { args: { source: is.text }, options: { trust_code: is.optional.flag }, create: Separator.load });

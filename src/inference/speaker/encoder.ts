@@ -1,4 +1,4 @@
-import { type Audio, joinSamples, resample, streamAudio } from '../../dataio/index.ts';
+import { type Audio, joinSamples } from '../../dataio/index.ts';
 import { is } from '../../engine/arguments.ts';
 import { noGrad, scope, type Tensor, tf } from '../../engine/index.ts';
 import { InputNormalization } from '../../lobes/features/input-normalization.ts';
@@ -7,14 +7,13 @@ import { cosineSimilarity, meanVector } from '../../processing/vectors.ts';
 import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
-import { type LoadOptions, loadModel } from '../loader.ts';
+import { type LoadedModel, type LoadOptions, loadModel } from '../loader.ts';
 import { batchByLength, type FileResult, findInputs, mapFileBatches } from '../shared/files.ts';
+import { requireFinite, requireFiniteSamples } from '../shared/finite.ts';
 import { padTogether } from '../shared/pad-together.ts';
+import { piecesOf, poolableParts, requirePoolable, resampled } from '../shared/pieces.ts';
+import { onTwin, withTwin } from '../shared/twin.ts';
 
-/** Five frames at the usual hop: the least that the published models' convolutions can reflect. */
-const SHORTEST_SECONDS = 0.04;
-/** A longer recording is embedded in parts, which bounds the memory. */
-const LONGEST_SECONDS = 60;
 const BATCH_SECONDS = 30;
 /** SpeechBrain's, for a model that comes with no threshold of its own. */
 const DEFAULT_THRESHOLD = 0.25;
@@ -55,6 +54,18 @@ export function stretch(values: ArrayLike<number>, count: number): Float32Array 
   return Float32Array.from({ length: count }, (_, n) => values[Math.floor(((n + 0.5) * values.length) / count)]);
 }
 
+export async function speakerEncoderOf(model: LoadedModel): Promise<SpeakerEncoder> {
+  const compute_features = await model.get<Layer & { sampleRate?: number }>('compute_features');
+  const threshold = model.results?.test?.threshold;
+  return new SpeakerEncoder({
+    compute_features,
+    mean_var_norm: model.has('mean_var_norm') ? await model.get<Layer>('mean_var_norm') : undefined,
+    embedding_model: await model.get<Layer>('embedding_model'),
+    sample_rate: Number(model.value('sample_rate') ?? compute_features.sampleRate ?? 16000),
+    threshold: typeof threshold === 'number' ? threshold : undefined,
+  });
+}
+
 /** Speaker embeddings and verification. */
 export class SpeakerEncoder {
   readonly sampleRate: number;
@@ -70,16 +81,8 @@ export class SpeakerEncoder {
 
   /** Loads a run folder, a SpeechBrain model folder or a Hugging Face name. */
   static async load(source: string, options: Omit<LoadOptions, 'task'> = {}): Promise<SpeakerEncoder> {
-    const model = await loadModel(source, { ...options, task: 'speaker' });
-    const compute_features = await model.get<Layer & { sampleRate?: number }>('compute_features');
-    const threshold = model.results?.test?.threshold;
-    return new SpeakerEncoder({
-      compute_features,
-      mean_var_norm: model.has('mean_var_norm') ? await model.get<Layer>('mean_var_norm') : undefined,
-      embedding_model: await model.get<Layer>('embedding_model'),
-      sample_rate: Number(model.value('sample_rate') ?? compute_features.sampleRate ?? 16000),
-      threshold: typeof threshold === 'number' ? threshold : undefined,
-    });
+    const encoder = await speakerEncoderOf(await loadModel(source, { ...options, task: 'speaker' }));
+    return withTwin(encoder, import.meta.url, source, options);
   }
 
   /** Waveforms [batch, time] at `sampleRate`, with no padding, to embeddings [batch, size]. */
@@ -90,19 +93,11 @@ export class SpeakerEncoder {
 
   /** The embedding of a file, or of samples at any rate. Past a minute, it is the mean over parts of the recording. */
   async embed(input: string | Audio): Promise<Float32Array> {
-    const longest = LONGEST_SECONDS * this.sampleRate;
     const [embeddings, sizes]: [Float32Array[], number[]] = [[], []];
-    const embedPart = (samples: Float32Array): void => {
-      embeddings.push(...this.embedBatch([this.checked(samples, input)]));
+    for await (const samples of poolableParts(input, this.sampleRate)) {
+      embeddings.push(...requireFinite(await onTwin(this, this.embedBatch, [samples]), input, samples));
       sizes.push(samples.length);
-    };
-    let held: Float32Array = new Float32Array(0);
-    for await (const samples of this.pieces(input)) {
-      held = joinSamples([held, samples]);
-      // Taking half of the limit leaves at least as much for the last part.
-      for (; held.length > longest; held = held.subarray(longest / 2)) embedPart(held.subarray(0, longest / 2));
     }
-    embedPart(held);
     return meanVector(embeddings, sizes);
   }
 
@@ -112,21 +107,28 @@ export class SpeakerEncoder {
     const limit = BATCH_SECONDS * this.sampleRate;
     const embeddings = new Array<Float32Array>(inputs.length);
     let waiting: { index: number; samples: Float32Array }[] = [];
-    const flush = (): void => {
+    const flush = async (): Promise<void> => {
       const sizes = waiting.map(({ samples }) => samples.length);
       for (const batch of batchByLength(sizes, limit)) {
-        const rows = this.embedBatch(batch.map((n) => waiting[n].samples));
-        for (const [i, n] of batch.entries()) embeddings[waiting[n].index] = rows[i];
+        const items = batch.map((n) => waiting[n]);
+        const rows = await onTwin(
+          this,
+          this.embedBatch,
+          items.map(({ samples }) => samples),
+        );
+        for (const [i, { index, samples }] of items.entries()) {
+          embeddings[index] = requireFinite(rows[i], inputs[index], samples);
+        }
       }
       waiting = [];
     };
     for (const [index, input] of inputs.entries()) {
       const samples = await this.readUpTo(input, limit);
-      if (samples) waiting.push({ index, samples: this.checked(samples, input) });
+      if (samples) waiting.push({ index, samples: requirePoolable(samples, input, this.sampleRate) });
       else embeddings[index] = await this.embed(input);
-      if (waiting.length === 64) flush();
+      if (waiting.length === 64) await flush();
     }
-    flush();
+    await flush();
     return embeddings;
   }
 
@@ -153,7 +155,8 @@ export class SpeakerEncoder {
       throw new InputError('Frame weights must be finite numbers, 0 or more.');
     }
     if (!values.flat().some((weight) => weight > 0)) return values.map(() => null);
-    const samples = this.checked(this.atModelRate(audio), audio);
+    const samples = joinSamples([...resampled(audio, this.sampleRate)]);
+    requireFiniteSamples(requirePoolable(samples, audio, this.sampleRate), audio);
     return this.infer(() => {
       const raw = this.modules.compute_features.forward(tf.tensor(samples, [1, samples.length]));
       const frames = raw.shape[1] as number;
@@ -164,7 +167,7 @@ export class SpeakerEncoder {
       // The shared pass takes its averages over the frames in which anyone speaks.
       const anyone = weights.max(0, true);
       const encoded = model.encode(this.normalise(raw, anyone), { weights: anyone, frames: [frames] });
-      const embeddings = rowsOf(model.pool(encoded, weights));
+      const embeddings = requireFinite(rowsOf(model.pool(encoded, weights)), audio, samples);
       return rows.map((row) => embeddings[voiced.indexOf(row)] ?? null);
     });
   }
@@ -181,8 +184,7 @@ export class SpeakerEncoder {
 
   /** The samples at the model's rate, a piece at a time. */
   async *pieces(input: string | Audio): AsyncGenerator<Float32Array> {
-    if (typeof input !== 'string') yield this.atModelRate(input);
-    else for await (const { samples } of streamAudio(input, { sampleRate: this.sampleRate })) yield samples;
+    yield* piecesOf(input, this.sampleRate);
   }
 
   private async readUpTo(input: string | Audio, limit: number): Promise<Float32Array | undefined> {
@@ -194,26 +196,6 @@ export class SpeakerEncoder {
       pieces.push(piece);
     }
     return joinSamples(pieces);
-  }
-
-  private atModelRate(audio: Audio): Float32Array {
-    if (!(audio?.samples instanceof Float32Array && audio.sampleRate > 0)) {
-      throw new InputError('Expected a file name, or { samples: Float32Array, sampleRate }.');
-    }
-    if (audio.sampleRate === this.sampleRate) return audio.samples;
-    log.once('info', `Resampling from ${audio.sampleRate} Hz to the model's ${this.sampleRate} Hz.`);
-    return resample(audio, this.sampleRate).samples;
-  }
-
-  private checked(samples: Float32Array, input: string | Audio): Float32Array {
-    const name = typeof input === 'string' ? input : 'The audio';
-    const shortest = Math.ceil(SHORTEST_SECONDS * this.sampleRate);
-    if (samples.length < shortest) {
-      const least = `${shortest} samples at ${this.sampleRate} Hz (${1000 * SHORTEST_SECONDS} ms)`;
-      throw new InputError(`${name} has ${samples.length} samples. The shortest accepted is ${least}.`);
-    }
-    if (!samples.every(Number.isFinite)) throw new InputError(`${name} holds samples that are NaN or infinite.`);
-    return samples;
   }
 
   private infer<Result>(compute: () => Result): Result {
