@@ -9,8 +9,12 @@ export default defineCommand({
     command
       .argument('<manifest>', 'a CSV or JSON manifest')
       .option('--data_folder <dir>', 'the value of $data_folder and $data_root in its paths')
-      .option('--no-audio', 'check its text only, and not the files that it names'),
-  async run(manifest: string, { data_folder, audio }: { data_folder?: string; audio: boolean }) {
+      .option('--no-audio', 'check its text only, and not the files that it names')
+      .option('--no-decode', "read only each audio file's header, which is quicker and misses damaged samples"),
+  async run(
+    manifest: string,
+    { data_folder, audio, decode }: { data_folder?: string; audio: boolean; decode: boolean },
+  ) {
     const { checkManifest } = await import('../dataio/manifest/check.ts');
     const { describeProblem } = await import('../dataio/manifest/read.ts');
     const { progress } = await import('../support/progress.ts');
@@ -18,6 +22,7 @@ export default defineCommand({
     const report = await checkManifest(manifest, {
       replacements: { data_folder, data_root: data_folder },
       audio,
+      decode,
       onRow(total: number): void {
         if (total >= 1000) bar ??= progress({ label: 'Checking audio', total, unit: 'rows' });
         bar?.tick();

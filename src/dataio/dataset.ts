@@ -3,7 +3,7 @@ import { is } from '../engine/arguments.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { parseOptions } from '../support/options.ts';
-import { findMissingFiles } from './manifest/check.ts';
+import { findMissingFiles } from './manifest/files.ts';
 import { loadManifest, type ManifestOptions, throwProblems } from './manifest/read.ts';
 import type { ManifestRow } from './manifest/types.ts';
 import { type DynamicItem, Pipeline } from './pipeline.ts';

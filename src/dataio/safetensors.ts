@@ -81,11 +81,12 @@ function parse(size: number, read: ReadBytes): Safetensors {
   if (claimed > MAX_HEADER_BYTES) throw new RangeError(`its header claims ${claimed} bytes, and the limit is 100 MB`);
   const start = 8 + Number(claimed);
   if (start > size) throw new RangeError(`it is cut off inside its header, at ${size} bytes`);
-  const header: unknown = JSON.parse(Buffer.from(read(8, start - 8)).toString());
-  if (typeof header !== 'object' || header === null || Array.isArray(header)) {
-    throw new RangeError('its header is not a JSON object');
-  }
-  const { __metadata__, ...described } = header as Record<string, unknown>;
+  // The format has the header start with its brace, so another kind of file shows before 100 MB of it are read.
+  const first = Buffer.from(read(8, Math.min(64, start - 8))).toString();
+  if (!/^\s*\{/.test(first)) throw new RangeError('its header is not a JSON object');
+  const { __metadata__, ...described }: Record<string, unknown> = JSON.parse(
+    Buffer.from(read(8, start - 8)).toString(),
+  );
   const metadata = metadataSchema.safeParse(__metadata__);
   if (metadata.error) throw new RangeError('its metadata is not a map of strings');
 

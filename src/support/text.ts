@@ -1,5 +1,5 @@
 import { constants, isUtf8 } from 'node:buffer';
-import { readFileSync, statSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type iconv from 'iconv-lite';
 import { z } from 'zod';
@@ -16,6 +16,7 @@ const unreadable: Record<string, string> = {
   EPERM: 'permission denied. Make it readable',
   ELOOP: 'its symbolic links form a loop. Repair the link',
   ENAMETOOLONG: 'the name is too long. Check the path',
+  ERR_FS_FILE_TOO_LARGE: 'it is over 2 GiB. Split it',
   ERR_INVALID_ARG_VALUE: 'that is not a file name. Check the path',
 };
 
@@ -29,6 +30,21 @@ export function reading<T>(file: string, read: () => T): T {
   }
 }
 
+/** Up to `length` bytes from `position`, so that a file can be refused before it is read whole. */
+export function peek(file: string, length: number, position = 0): Buffer {
+  return reading(file, () => {
+    const descriptor = openSync(file, 'r');
+    try {
+      const bytes = Buffer.alloc(length);
+      return bytes.subarray(0, readSync(descriptor, bytes, 0, length, position));
+    } finally {
+      closeSync(descriptor);
+    }
+  });
+}
+
+const HEAD_BYTES = 4096;
+
 const byteOrderMarks: [hex: string, encoding: string][] = [
   ['fffe0000', 'utf-32le'],
   ['0000feff', 'utf-32be'],
@@ -41,11 +57,27 @@ function detectEncoding(bytes: Buffer): string {
   const marked = byteOrderMarks.find(([hex]) => start.startsWith(hex));
   if (marked) return marked[1];
   // Unmarked UTF-16 shows as a zero in every other byte, wherever the text is ASCII.
-  const head = bytes.subarray(0, 4096);
+  const head = bytes.subarray(0, HEAD_BYTES);
   const [even, odd] = [0, 1].map((parity) => head.filter((byte, at) => byte === 0 && at % 2 === parity).length);
   if (odd > head.length / 8 && even < odd / 8) return 'utf-16le';
   if (even > head.length / 8 && odd < even / 8) return 'utf-16be';
   return isUtf8(bytes) ? 'utf-8' : 'windows-1252';
+}
+
+function notText(name: string, bytes: Buffer): InputError {
+  const head = bytes.toString('latin1', 0, 4);
+  const workbook = /^(PK|\xd0\xcf)/.test(head)
+    ? ' If it is a workbook or a document, save it as CSV or plain text.'
+    : '';
+  return new InputError(
+    `${name} is not a text file.${head.startsWith('\x1f\x8b') ? ' Unpack it with gunzip.' : workbook}`,
+  );
+}
+
+/** Refuses a file whose first bytes are not text in any encoding. */
+function checkHead(name: string, head: Buffer): void {
+  const wide = /^utf-(16|32)/.exec(detectEncoding(head));
+  if (head.includes(Buffer.alloc(wide ? 8 : 1))) throw notText(name, head);
 }
 
 /** The text in `bytes`, as `readText` gives it. `name` is for messages. */
@@ -56,10 +88,7 @@ export function decodeText(bytes: Buffer, name: string): string {
     encoding === 'utf-8'
       ? bytes.toString()
       : (createRequire(import.meta.url)('iconv-lite') as typeof iconv).decode(bytes, encoding);
-  if (text.includes('\0')) {
-    const remedy = text.startsWith('PK') ? ' If it is a workbook or a document, save it as CSV or plain text.' : '';
-    throw new InputError(`${name} is not a text file.${remedy}`);
-  }
+  if (text.includes('\0')) throw notText(name, bytes);
   if (encoding === 'windows-1252') {
     // Letters that are valid UTF-8 next to bytes that are not: either reading would garble some.
     const asUtf8 = bytes.toString();
@@ -76,13 +105,35 @@ export function decodeText(bytes: Buffer, name: string): string {
   return unmarked.endsWith('\x1a') ? unmarked.slice(0, -1) : unmarked;
 }
 
+const LARGE_FILE = 2 ** 20;
+const megabytes = (count: number): string => `${Number((count / 2 ** 20).toFixed(1))} MB`;
+const tooLarge = (file: string, size: string, maxBytes: number): InputError =>
+  new InputError(`${file} holds ${size}; the limit is ${megabytes(maxBytes)}. Split or shorten it.`);
+
+/** Reads what has no size to check first, and may have no end. */
+function readPipe(file: string, maxBytes: number): Buffer {
+  const [descriptor, buffer, pieces] = [openSync(file, 'r'), Buffer.alloc(2 ** 16), [] as Buffer[]];
+  try {
+    for (let size = 0, count = readSync(descriptor, buffer); count > 0; count = readSync(descriptor, buffer)) {
+      pieces.push(Buffer.from(buffer.subarray(0, count)));
+      if (size === 0 && count >= HEAD_BYTES) checkHead(file, pieces[0]);
+      size += count;
+      if (size > maxBytes) throw tooLarge(file, 'too much', maxBytes);
+    }
+    return Buffer.concat(pieces);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
 /** A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with no byte-order mark and with `\n` for every line end. */
 export function readText(file: string, { maxBytes = constants.MAX_STRING_LENGTH } = {}): string {
   const bytes = reading(file, () => {
-    const { size } = statSync(file);
-    if (size <= maxBytes) return readFileSync(file);
-    const megabytes = (count: number): string => `${Number((count / 2 ** 20).toFixed(1))} MB`;
-    throw new InputError(`${file} holds ${megabytes(size)}; the limit is ${megabytes(maxBytes)}. Split or shorten it.`);
+    const stats = statSync(file);
+    if (!stats.isFile()) return readPipe(file, maxBytes);
+    if (stats.size > maxBytes) throw tooLarge(file, megabytes(stats.size), maxBytes);
+    if (stats.size > LARGE_FILE) checkHead(file, peek(file, HEAD_BYTES));
+    return readFileSync(file);
   });
   return decodeText(bytes, file);
 }

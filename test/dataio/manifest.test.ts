@@ -12,7 +12,7 @@ import { readTable, writeTable } from '../../src/dataio/table.ts';
 import { packageRoot } from '../../src/support/paths.ts';
 import { readLines, readText } from '../../src/support/text.ts';
 import { properties } from './arbitraries.ts';
-import { logged, scratch } from './fixtures.ts';
+import { logged, scratch, tone } from './fixtures.ts';
 
 const replacements = { data_folder: '/data' };
 const read = (contents: string | Uint8Array, name = 'm.csv') => readManifest(scratch(name, contents), { replacements });
@@ -108,7 +108,7 @@ describe('a JSON manifest', () => {
 
 describe('checking', () => {
   const wav = scratch('audio/a.wav');
-  writeAudio(wav, { samples: new Float32Array(8000), sampleRate: 8000 });
+  writeAudio(wav, { samples: tone(300, 8000, 8000), sampleRate: 8000 });
   const options = { replacements: { data_folder: dirname(wav) } };
   const faulty = scratch(
     'faulty.csv',

@@ -63,12 +63,18 @@ export interface FfmpegJob {
   source: string | Uint8Array;
   input?: string[];
   output: string[];
+  /** Gets each error that ffmpeg reports, also those that it goes on from. */
+  onComplaint?(complaint: string): void;
 }
 
+const withoutSource = (line: string): string => line.replace(/^(file:.*: |\[.*?\] )/, '').replace(/\.?\s*$/, '');
+
 /** What ffmpeg writes, as it comes. Leaving the loop early ends the process. */
-async function* ffmpegOutput({ source, input = [], output }: FfmpegJob): AsyncGenerator<Buffer, void> {
+async function* ffmpegOutput({ source, input = [], output, onComplaint }: FfmpegJob): AsyncGenerator<Buffer, void> {
   const isFile = typeof source === 'string';
-  const ffmpeg = await loadFfmpeg(isFile ? `${source} is neither plain WAV nor FLAC, so reading it` : 'A codec');
+  const ffmpeg = await loadFfmpeg(
+    isFile ? `${source} is not in a form that sbts decodes itself, so reading it` : 'A codec',
+  );
   // With the protocol spelt out, no name is taken for an option or a URL, and no playlist reaches the network.
   const command = ffmpeg(isFile ? `file:${resolve(source)}` : Readable.from([Buffer.from(source)]))
     .inputOptions(['-v', 'error', '-threads', '1', '-protocol_whitelist', isFile ? 'file' : 'pipe', ...input])
@@ -78,11 +84,11 @@ async function* ffmpegOutput({ source, input = [], output }: FfmpegJob): AsyncGe
   const outcome = new Promise<FfmpegError | undefined>((done) => {
     command.on('end', () => done(undefined));
     command.on('error', (error: Error, _stdout, stderr) => {
-      const complaint = stderr?.trim().split('\n').at(-1) || error.message;
-      done(new FfmpegError(complaint.replace(/^(file:.*: |\[.*?\] )/, '').replace(/\.?\s*$/, '')));
+      done(new FfmpegError(withoutSource(stderr?.trim().split('\n').at(-1) || error.message)));
       sink.unpipe().end();
     });
   });
+  command.on('stderr', (line) => line.trim() && onComplaint?.(withoutSource(line)));
   command.output(sink, { end: true }).run();
   let finished = false;
   try {
@@ -106,44 +112,59 @@ export async function runFfmpeg(job: FfmpegJob): Promise<Buffer> {
 /** More than the WAV header that ffmpeg writes without metadata. */
 const HEADER_BYTES = 512;
 
-/** Opens any file that ffmpeg reads, at its own rate and with all its channels. */
-export async function openWithFfmpeg(file: string): Promise<Decoder> {
+const BLOCK_FRAMES = 2 ** 16;
+
+/** Opens any file that ffmpeg reads, at its own rate and with all its channels. `input` is ffmpeg's arguments for it. */
+export async function openWithFfmpeg(file: string, input: string[] = []): Promise<Decoder & { close(): void }> {
+  let complaint: string | undefined;
   const output = ffmpegOutput({
     source: file,
+    input,
     output: ['-map', '0:a:0', '-map_metadata', '-1', '-c:a', 'pcm_f32le', '-f', 'wav'],
+    onComplaint(line: string): void {
+      complaint ??= line;
+    },
   });
-  let pending = Buffer.alloc(0);
-  const readMore = async (): Promise<boolean> => {
+  let pending: Buffer = Buffer.alloc(0);
+  /** The next `length` bytes, or all that are left. */
+  const take = async (length: number): Promise<Buffer> => {
+    const pieces = [pending];
     try {
-      const { value } = await output.next();
-      if (value) pending = Buffer.concat([pending, value]);
-      return value !== undefined;
+      for (let held = pending.length; held < length; ) {
+        const { value } = await output.next();
+        if (!value) break;
+        held += value.length;
+        pieces.push(value);
+      }
     } catch (error) {
       if (!(error instanceof FfmpegError)) throw error;
       throw new InputError(`${file} is not audio, or is damaged (ffmpeg: ${error.message}). Check or convert it.`);
     }
+    const all = Buffer.concat(pieces);
+    pending = all.subarray(length);
+    return all.subarray(0, length);
   };
   const close = (): void => void output.return();
 
   try {
-    while (pending.length < HEADER_BYTES && (await readMore()));
-    const read = (at: number, length: number): Buffer => pending.subarray(at, at + length);
-    const header = parseWavHeader({ name: file, size: pending.length, read });
-    pending = pending.subarray(header.dataStart);
+    const head = await take(HEADER_BYTES);
+    const read = (at: number, length: number): Buffer => head.subarray(at, at + length);
+    const header = parseWavHeader({ name: file, size: head.length, read });
+    pending = Buffer.concat([head.subarray(header.dataStart), pending]);
     const stride = header.channels * header.sampleBytes;
 
     // Seeking in compressed audio is not exact to the sample, so this decodes from the top and drops the start.
     async function* blocks(start: number, stop: number): AsyncGenerator<Float32Array[]> {
-      let position = 0;
-      do {
-        const count = Math.floor(pending.length / stride);
-        const [from, to] = [Math.max(0, start - position), Math.min(count, stop - position)];
-        if (from < to) yield decodeFrames(pending.subarray(from * stride, to * stride), header);
-        pending = pending.subarray(count * stride);
-        position += count;
-      } while (position < stop && (await readMore()));
+      for (let at = 0; at < stop; ) {
+        const data = await take(Math.min(BLOCK_FRAMES, (at < start ? start : stop) - at) * stride);
+        if (data.length < stride) break;
+        if (at >= start) yield decodeFrames(data, header);
+        at += data.length / stride;
+      }
     }
-    return { sampleRate: header.sampleRate, channels: header.channels, frames: undefined, blocks, close };
+    const fault = (): string | undefined =>
+      complaint && `${file} has damage that ffmpeg skipped (${complaint}), so audio may be missing or shifted.`;
+    return { sampleRate: header.sampleRate, channels: header.channels, frames: undefined, blocks, fault, close };
   } catch (error) {
     close();
     throw error;

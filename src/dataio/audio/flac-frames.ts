@@ -8,7 +8,9 @@ export interface FlacStream {
   bits: number;
   /** Undefined where the encoder wrote to a pipe. */
   frames: number | undefined;
+  /** The most samples in a frame, and the fewest in any but the last. */
   blockSize: number;
+  smallestBlock: number;
   /** The bytes that hold audio. */
   from: number;
   to: number;
@@ -20,20 +22,24 @@ export interface FlacFrame {
   samples: number;
   /** Its header gives the sample rate and the bit depth, and so it decodes without the stream's header. */
   standsAlone: boolean;
+  /** Its header counts frames of one size, and not samples. */
+  fixedSize: boolean;
 }
 
 const LONGEST_HEADER = 16;
+const TAGS = /^(APETAGEX|ID3|TAG|LYRICS)/;
+const SAMPLE_RATES = [0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000];
 const BIT_DEPTHS = [0, 8, 12, -1, 16, 20, 24, 32];
 
-function checksum(bits: number, polynomial: number): (data: Uint8Array) => number {
+/** A cyclic redundancy check, which goes on from `crc` where that is given. */
+function checksum(bits: number, polynomial: number): (data: Uint8Array, crc?: number) => number {
   const mask = 2 ** bits - 1;
   const table = Uint16Array.from({ length: 256 }, (_, byte) => {
     let crc = byte << (bits - 8);
     for (let bit = 0; bit < 8; bit++) crc = ((crc << 1) ^ (crc >> (bits - 1) ? polynomial : 0)) & mask;
     return crc;
   });
-  return (data) => {
-    let crc = 0;
+  return (data, crc = 0) => {
     for (let i = 0; i < data.length; i++) crc = ((crc << 8) & mask) ^ table[(crc >> (bits - 8)) ^ data[i]];
     return crc;
   };
@@ -54,6 +60,7 @@ export function parseFlacStream(bytes: Bytes, position: number): FlacStream {
   }
   const endsInTag = bytes.read(Math.max(from, bytes.size - 128), 3).toString('latin1') === 'TAG';
   const stream = {
+    smallestBlock: info.readUInt16BE(0),
     blockSize: info.readUInt16BE(2),
     sampleRate: info.readUIntBE(10, 3) >> 4,
     channels: ((info[12] >> 1) & 7) + 1,
@@ -82,10 +89,14 @@ function parseFrame(head: Buffer, position: number, stream: FlacStream): FlacFra
   let samples = sizeCode === 1 ? 192 : (sizeCode < 6 ? 144 : 1) << sizeCode;
   if (sizeCode === 6) samples = head[at++] + 1;
   if (sizeCode === 7) samples = (head[at++] << 8) + head[at++] + 1;
-  at += rateCode === 12 ? 1 : rateCode > 12 ? 2 : 0;
+  let rate = SAMPLE_RATES[rateCode];
+  if (rateCode === 12) rate = 1000 * head[at++];
+  if (rateCode > 12) rate = ((head[at++] << 8) + head[at++]) * (rateCode === 13 ? 1 : 10);
+  if (rateCode !== 0 && rate !== stream.sampleRate) return undefined;
   if (at >= head.length || crc8(head.subarray(0, at + 1)) !== 0) return undefined;
-  const firstSample = head[1] & 1 ? number : number * stream.blockSize;
-  return { position, firstSample, samples, standsAlone: rateCode !== 0 && depthCode !== 0 };
+  const fixedSize = (head[1] & 1) === 0;
+  const firstSample = fixedSize ? number * stream.blockSize : number;
+  return { position, firstSample, samples, standsAlone: rateCode !== 0 && depthCode !== 0, fixedSize };
 }
 
 /** Walks and bisects a stream's frames. */
@@ -114,7 +125,14 @@ export class FlacFrames {
       const data = window.subarray(0, next.position - frame.position);
       if (crc16(data) === 0) return { data, next };
     }
-    return frame.position + window.length === this.stream.to && crc16(window) === 0 ? { data: window } : undefined;
+    if (frame.position + window.length === this.stream.to && crc16(window) === 0) return { data: window };
+    if (frame.firstSample + frame.samples !== this.stream.frames) return undefined;
+    // Taggers append to a file, and then only the checksum tells where its last frame ends.
+    for (let end = 1, crc = 0; end < window.length; end++) {
+      crc = crc16(window.subarray(end - 1, end), crc);
+      if (crc === 0 && TAGS.test(window.toString('latin1', end, end + 8))) return { data: window.subarray(0, end) };
+    }
+    return undefined;
   }
 
   /** A frame at or shortly before `sample`, searching from the frame `low`. */

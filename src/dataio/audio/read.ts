@@ -35,27 +35,29 @@ export function endsEarly(file: string, end: number, stop: number, sampleRate: n
   return `${file} is ${milliseconds} ms shorter than expected: it ends at sample ${end}, not ${Math.round(stop)}.`;
 }
 
-/** The message for a file that holds less than its header says. */
-export const isCutOff = (file: string): string => `${file} is cut off: its header promises more audio than it holds.`;
+/** The message for a file whose channels are in opposite phase. */
+export const channelsCancel = (file: string): string =>
+  `${file} has channels that cancel when they are mixed, so one of them is used.`;
 
 const WARNINGS_SHOWN = 10;
-const shortFiles = new Set<string>();
+const faultyFiles = new Set<string>();
 
-function warnIfShort({ file, stop }: DecodeRequest, { end, sampleRate, cutOff }: Found): void {
-  const early = Number.isFinite(stop) && end < stop;
-  if (!(early || cutOff) || shortFiles.has(file)) return;
-  if (shortFiles.size === WARNINGS_SHOWN) {
-    log.once('warn', 'More audio files are shorter than expected. `sbts check` lists all those in a manifest.');
+function warnOfFaults({ file, stop }: DecodeRequest, { end, sampleRate, fault, cancelled }: Found): void {
+  const damage = Number.isFinite(stop) && end < stop ? endsEarly(file, end, stop, sampleRate) : fault;
+  if (!(damage || cancelled) || faultyFiles.has(file)) return;
+  if (faultyFiles.size === WARNINGS_SHOWN) {
+    log.once('warn', 'More audio files have faults. `sbts check` lists all those in a manifest.');
     return;
   }
-  shortFiles.add(file);
-  log.warn(`${early ? endsEarly(file, end, stop, sampleRate) : isCutOff(file)} Using what is there.`);
+  faultyFiles.add(file);
+  if (damage) log.warn(`${damage} Using what is there.`);
+  if (cancelled) log.warn(channelsCancel(file));
 }
 
 function noteConversion(request: DecodeRequest, found: Found): void {
   const { sampleRate = found.sampleRate } = request;
   const changes = [
-    request.mono && found.channels > 1 && `mixing ${found.channels} channels down to one`,
+    request.mono && found.channels > 1 && !found.cancelled && `mixing ${found.channels} channels down to one`,
     sampleRate !== found.sampleRate && `resampling from ${found.sampleRate} Hz to ${sampleRate} Hz`,
   ].filter(Boolean);
   const change = changes.join(' and ');
@@ -66,7 +68,7 @@ async function read(source: AudioSource, options: ReadOptions, mono: boolean): P
   const request = { ...parseSource(source), sampleRate: options.sampleRate, mono };
   const { channels, found } = await decodeAnywhere(request);
   if (!options.quiet) noteConversion(request, found);
-  warnIfShort(request, found);
+  warnOfFaults(request, found);
   return { channels, sampleRate: options.sampleRate ?? found.sampleRate };
 }
 
@@ -118,7 +120,7 @@ export async function* streamAudio(source: AudioSource, options: ReadOptions = {
     if (!options.quiet) noteConversion(request, found);
     if (samples.length > 0) yield { samples, sampleRate: options.sampleRate ?? found.sampleRate };
   }
-  warnIfShort(request, found);
+  warnOfFaults(request, found);
 }
 declare(streamAudio, {
   args: { source: is.given },

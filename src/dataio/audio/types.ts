@@ -36,9 +36,12 @@ export interface Decoder {
   channels: number;
   /** Undefined where only decoding it all would tell. */
   frames: number | undefined;
-  /** The header promises more audio than the file holds. */
-  cutOff?: boolean;
-  /** The frames from `start` to `stop` or the end, a few seconds at a time, as one array a channel. Call it once. */
+  /** Damage met so far that still leaves audio to read, as a sentence that names the file. */
+  fault?(): string | undefined;
+  /**
+   * The frames from `start` to `stop` or the end, a few seconds at a time, as one array a channel. Call it once.
+   * The same range is always cut into the same blocks.
+   */
   blocks(start: number, stop: number): AsyncIterable<Float32Array[]> | Iterable<Float32Array[]>;
   /** Ends whatever the decoder started. */
   close?(): void;

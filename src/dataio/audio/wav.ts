@@ -60,14 +60,17 @@ function chunkAt(bytes: Bytes, position: number): { id: string; size: number } |
   return head.length === 8 ? { id: head.toString('latin1', 0, 4), size: head.readUInt32LE(4) } : undefined;
 }
 
+function startsChunk(bytes: Bytes, position: number): boolean {
+  const chunk = chunkAt(bytes, position);
+  return chunk !== undefined && /^[\w ]{4}$/.test(chunk.id) && position + 8 + chunk.size <= bytes.size;
+}
+
 /** Whether `size` is what a program writes when it does not know the length yet. */
 function isPlaceholder(bytes: Bytes, size: number, dataStart: number): boolean {
   const rest = bytes.size - dataStart;
   // All ones from ffmpeg, 2^31 or just under from SoX and arecord.
   if (size === 0xffffffff || (size >= 0x7fff0000 && size <= 0x80000000)) return size > rest || size === 0xffffffff;
-  if (size > 0) return false;
-  const next = chunkAt(bytes, dataStart);
-  return !(next && /^[\w ]{4}$/.test(next.id) && next.size <= rest - 8);
+  return size === 0 && !startsChunk(bytes, dataStart);
 }
 
 export function parseWavHeader(bytes: Bytes): WavHeader {
@@ -84,7 +87,9 @@ export function parseWavHeader(bytes: Bytes): WavHeader {
     if (chunk.id === 'ds64' && body + 16 <= bytes.size) longSize = Number(bytes.read(body, 16).readBigUInt64LE(8));
     if (chunk.id === 'data') {
       const size = chunk.size === 0xffffffff && longSize ? longSize : chunk.size;
-      data = { dataStart: body, dataBytes: isPlaceholder(bytes, size, body) ? undefined : size };
+      // Past 4 GB, some writers let the length wrap around.
+      const wrapped = Math.max(0, Math.floor((bytes.size - body - size) / 2 ** 32)) * 2 ** 32;
+      data = { dataStart: body, dataBytes: isPlaceholder(bytes, size, body) ? undefined : size + wrapped };
     }
     // A chunk of odd length is followed by a zero byte, which some writers forget.
     const end = body + chunk.size;
@@ -105,6 +110,21 @@ export function decodeFrames(data: Buffer, { tag, channels, sampleBytes }: WavFo
   });
 }
 
+/** More bytes than this after the samples, in no chunk or tag, are more than padding. */
+const STRAY_BYTES = 4096;
+
+/** Says so if the header's length is not the audio's, as after a copy or a recorder that was interrupted. */
+function faultInLength(bytes: Bytes, { dataStart, dataBytes, channels, sampleBytes }: WavHeader): string | undefined {
+  if (dataBytes === undefined) return undefined;
+  const end = dataStart + dataBytes;
+  const stray = bytes.size - end;
+  if (-stray >= channels * sampleBytes)
+    return `${bytes.name} is cut off: its header promises more audio than it holds.`;
+  if (stray <= STRAY_BYTES || startsChunk(bytes, end) || startsChunk(bytes, end + (dataBytes % 2))) return undefined;
+  if (/^\0?(ID3|APETAGEX)/.test(bytes.read(end, 9).toString('latin1'))) return undefined;
+  return `${bytes.name} has ${stray} bytes after the end that its header gives. If they are audio, \`ffmpeg -ignore_length 1\` recovers it.`;
+}
+
 /** Opens a WAV file of integer or float samples. Undefined for any other codec, such as mu-law. */
 export function openWav(bytes: Bytes): Decoder | undefined {
   const header = parseWavHeader(bytes);
@@ -117,16 +137,12 @@ export function openWav(bytes: Bytes): Decoder | undefined {
     sampleRate,
     channels,
     frames,
-    cutOff: Math.floor((dataBytes ?? 0) / stride) > frames,
+    fault: () => faultInLength(bytes, header),
     *blocks(start: number, stop: number): Generator<Float32Array[]> {
       const step = Math.floor(BLOCK_SAMPLES / channels);
       const end = Math.min(stop, frames);
       for (let at = start; at < end; at += step) {
-        const block = decodeFrames(bytes.read(dataStart + at * stride, Math.min(step, end - at) * stride), header);
-        if (header.tag === FLOAT && !block.every((samples) => samples.every(Number.isFinite))) {
-          throw damaged(bytes.name, 'it holds samples that are NaN or infinite');
-        }
-        yield block;
+        yield decodeFrames(bytes.read(dataStart + at * stride, Math.min(step, end - at) * stride), header);
       }
     },
   };

@@ -10,6 +10,8 @@ import { listFiles } from '../folders.ts';
 
 /** In Kaldi's binary form, each integer follows a byte that gives its size. */
 const INTEGER_BYTES = 5;
+/** Unpacked, for one job's archive: 600 hours of frames. */
+const MAX_ARCHIVE_BYTES = 2 ** 30;
 
 /** The integer vectors of a Kaldi archive, binary or text, by key. `name` is for messages. */
 export function parseIntegerArchive(bytes: Buffer, name: string): Map<string, Int32Array> {
@@ -51,8 +53,13 @@ export function parseIntegerArchive(bytes: Buffer, name: string): Map<string, In
 
 function unpack(file: string): Buffer {
   const packed = reading(file, () => readFileSync(file));
+  // A gzip file ends with the size that it unpacks to.
+  const claimed = packed[0] === 0x1f && packed.length > 4 ? packed.readUInt32LE(packed.length - 4) : 0;
+  if (claimed > MAX_ARCHIVE_BYTES) {
+    throw new InputError(`${file} is cut off, or unpacks to over 1 GiB. Restore it, or align again with more jobs.`);
+  }
   try {
-    return gunzipSync(packed);
+    return gunzipSync(packed, { maxOutputLength: MAX_ARCHIVE_BYTES });
   } catch (error) {
     throw new InputError(`${file} does not unpack (${messageOf(error)}). Restore it, or align again.`);
   }

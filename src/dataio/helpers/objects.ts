@@ -6,7 +6,7 @@ import { is } from '../../engine/arguments.ts';
 import { declare } from '../../support/component.ts';
 import { InputError, messageOf } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
-import { reading } from '../../support/text.ts';
+import { peek, reading } from '../../support/text.ts';
 import { PickleError, readPickle } from '../torch/pickle.ts';
 
 /** What a saved object starts with. The number is the format's version. */
@@ -43,11 +43,13 @@ function unpickle(bytes: Buffer, file: string): unknown {
 
 /** Loads what `saveObject` wrote, or a Python pickle of plain values. It runs no code from the file. */
 export function loadObject(file: string): unknown {
-  const bytes = reading(file, () => readFileSync(file));
-  if (bytes[0] === 0x80) return unpickle(bytes, file);
-  if (!bytes.subarray(0, SIGNATURE.length).equals(SIGNATURE)) {
+  const head = peek(file, SIGNATURE.length);
+  const isPickle = head[0] === 0x80;
+  if (!isPickle && !head.equals(SIGNATURE)) {
     throw new InputError(`${file} was not written by this version's saveObject. Save it again.`);
   }
+  const bytes = reading(file, () => readFileSync(file));
+  if (isPickle) return unpickle(bytes, file);
   try {
     return deserialize(bytes.subarray(SIGNATURE.length));
   } catch {

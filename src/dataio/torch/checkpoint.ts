@@ -4,7 +4,7 @@ import { unzipSync } from 'fflate';
 import { is } from '../../engine/arguments.ts';
 import { declare } from '../../support/component.ts';
 import { InputError, messageOf } from '../../support/errors.ts';
-import { reading } from '../../support/text.ts';
+import { peek, reading } from '../../support/text.ts';
 import type { HostTensor } from '../safetensors.ts';
 import { CutOff, MAX_INSTRUCTIONS, PickleError, type PickleHooks, readPickle } from './pickle.ts';
 import { Storage, TensorView } from './tensors.ts';
@@ -42,22 +42,26 @@ function standIn(name: string, args: unknown[]): unknown {
   );
 }
 
+/** A zip archive ends with its directory, and then a comment of at most this size. */
+const ZIP_TAIL = 2 ** 16 + 22;
+
 function unpackZip(bytes: Buffer): Unpacked {
+  const archive = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
   let [count, claimed] = [0, 0];
   let entries: Record<string, Uint8Array>;
   try {
-    entries = unzipSync(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length), {
+    // The first pass unpacks nothing: it adds up what the directory claims.
+    unzipSync(archive, {
       filter({ size, originalSize }) {
         claimed += Math.max(size, originalSize);
         if (++count > MAX_ENTRIES) throw new PickleError(`it claims more than ${MAX_ENTRIES} entries`);
         if (claimed > allowance(bytes.length)) throw new PickleError(`it claims to unpack to ${claimed} bytes or more`);
-        return true;
+        return false;
       },
     });
+    entries = unzipSync(archive);
   } catch (error) {
-    if (error instanceof PickleError) throw error;
-    if (!bytes.subarray(-(2 ** 16)).includes('PK\x05\x06')) throw new CutOff('its zip directory is missing');
-    throw new CutOff(`its zip archive is damaged (${messageOf(error)})`);
+    throw error instanceof PickleError ? error : new CutOff(`its zip archive is damaged (${messageOf(error)})`);
   }
   const prefix = Object.keys(entries)
     .find((name) => /^([^/]*\/)?data\.pkl$/.test(name))
@@ -99,14 +103,18 @@ function unpackLegacy(bytes: Buffer): Unpacked {
   return { root, bytesOf: ({ key }) => blocks.get(key) };
 }
 
-function unpack(bytes: Buffer): Unpacked {
-  const head = bytes.toString('latin1', 0, 64);
-  if (head.startsWith('PK\x03\x04')) return unpackZip(bytes);
-  if (bytes.subarray(0, 32).includes(LEGACY_MAGIC)) return unpackLegacy(bytes);
+/** How to unpack a file, by its first and last bytes. */
+function unpackerFor(first: Buffer, last: Buffer): (bytes: Buffer) => Unpacked {
+  const head = first.toString('latin1', 0, 64);
+  if (head.startsWith('PK\x03\x04')) {
+    if (last.includes('PK\x05\x06')) return unpackZip;
+    throw new CutOff('its zip directory is missing');
+  }
+  if (first.subarray(0, 32).includes(LEGACY_MAGIC)) return unpackLegacy;
   if (head.startsWith('version https://git-lfs')) {
     throw new PickleError('it is a Git LFS pointer, not the weights. Run `git lfs pull` in its folder');
   }
-  if (bytes.length < 16) throw new CutOff('it ends within its header');
+  if (first.length < 16) throw new CutOff('it ends within its header');
   const found = /^\s*</.test(head) ? 'a web page' : `a file that begins with ${JSON.stringify(head.slice(0, 8))}`;
   throw new PickleError(`expected what torch.save writes, but found ${found}`);
 }
@@ -142,19 +150,27 @@ function flatten({ root, bytesOf }: Unpacked, room: number): TorchCheckpoint {
   return { tensors: new Map(tensors), values };
 }
 
-/** The tensors and plain values in the bytes of a PyTorch file. `name` is for messages. */
-export function parseTorchCheckpoint(bytes: Buffer, name: string): TorchCheckpoint {
+/** Runs `read`, and explains what is wrong with the file `name`, of `size` bytes. */
+function explained<T>(name: string, size: number, read: () => T): T {
   try {
-    return flatten(unpack(bytes), allowance(bytes.length));
+    return read();
   } catch (error) {
     if (error instanceof CutOff) {
       throw new InputError(
-        `${name} is cut off or damaged: expected a whole PyTorch checkpoint, but found ${bytes.length} bytes, ` +
+        `${name} is cut off or damaged: expected a whole PyTorch checkpoint, but found ${size} bytes, ` +
           `and ${error.message}. Download or copy it again.`,
       );
     }
     throw error instanceof PickleError ? new InputError(`Cannot read ${name}: ${error.message}.`) : error;
   }
+}
+
+/** The tensors and plain values in the bytes of a PyTorch file. `name` is for messages. */
+export function parseTorchCheckpoint(bytes: Buffer, name: string): TorchCheckpoint {
+  return explained(name, bytes.length, () => {
+    const unpack = unpackerFor(bytes, bytes.subarray(-ZIP_TAIL));
+    return flatten(unpack(bytes), allowance(bytes.length));
+  });
 }
 
 /** Reads a `.ckpt` or `.pt` file. Half and double precision become float32, and integers int32. */
@@ -163,6 +179,9 @@ export function readTorchCheckpoint(file: string): TorchCheckpoint {
     const stats = statSync(file);
     if (stats.size > MAX_FILE_BYTES) throw new InputError(`${file} is over 2 GiB. Save it as safetensors instead.`);
     if (!stats.isFile()) throw new InputError(`${file} is not a file. Expected a PyTorch checkpoint.`);
+    // A download that stopped half way, or another kind of file, shows at its ends.
+    const last = peek(file, ZIP_TAIL, Math.max(0, stats.size - ZIP_TAIL));
+    explained(file, stats.size, () => unpackerFor(peek(file, 64), last));
     return readFileSync(file);
   });
   return parseTorchCheckpoint(bytes, file);
