@@ -1,5 +1,6 @@
 import * as world from '../core/distributed/world.ts';
 import * as recipe from '../core/runs/recipe.ts';
+import * as schema from '../core/runs/schema.ts';
 import * as heatmap from '../report/heatmap.ts';
 import { checked } from '../support/checked.ts';
 
@@ -14,6 +15,7 @@ export { Pretrainer } from '../core/pretrainer.ts';
 export { ProgressSampleLogger } from '../core/progress-samples.ts';
 export type { RunOptions } from '../core/run-options.ts';
 export type { Recipe, Stages } from '../core/runs/recipe.ts';
+export type { PretrainedModel, TuningPlan } from '../core/runs/tuning.ts';
 export { Stage } from '../core/stage.ts';
 export { TensorboardLogger } from '../core/tensorboard.ts';
 export { FileTrainLogger, type Stats } from '../core/train-logger.ts';
@@ -22,5 +24,6 @@ export { report } from '../report/media.ts';
 
 export const { gather, isMainProcess, runOnMain, withWorld } = checked(world);
 export const { defineRecipe } = checked(recipe);
+export const { built } = checked(schema);
 export const { writeHeatmap } = checked(heatmap);
 export type { Task } from '../support/component.ts';

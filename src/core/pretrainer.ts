@@ -1,8 +1,14 @@
 import { z } from 'zod';
 import { declare } from '../support/component.ts';
-import { InputError } from '../support/errors.ts';
+import { InputError, messageOf } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import { OptionError, type Options, type OptionsIn, parseOptions } from '../support/options.ts';
+
+/** The hyperparameters that Brain loads. The second is the name in SpeechBrain's separation and synthesis recipes. */
+const warmStartKeys = ['pretrainer', 'pretrained_separator'];
+
+/** Those whose `load` has been called, whatever came of it. */
+const tried = new WeakSet<Pretrainer>();
 
 const isFunction = (value: unknown): boolean => typeof value === 'function';
 
@@ -47,9 +53,10 @@ export class Pretrainer {
     }
   }
 
-  /** Loads the weights. Brain does so, before a run's first step, for the hyperparameter `pretrainer`. */
+  /** Loads the weights. Brain does so, before a run's first step, for `pretrainer` and `pretrained_separator`. */
   async load(source = this.options.default_source): Promise<void> {
     const { loadables, paths, custom_hooks, conditions } = this.options;
+    tried.add(this);
     const [{ locateWeights }, { loadWeights }] = await Promise.all([
       import('./models/pretrained.ts'),
       import('./models/weights.ts'),
@@ -71,3 +78,18 @@ export class Pretrainer {
   }
 }
 declare(Pretrainer, { aliases: ['speechbrain.utils.parameter_transfer.Pretrainer'] });
+
+/** Loads the Pretrainers of a run that has made no step, but for those that the recipe has seen to. */
+export async function warmStart(hparams: object, { debug }: { debug: boolean }): Promise<void> {
+  for (const [key, value] of Object.entries(hparams)) {
+    if (!warmStartKeys.includes(key) || !(value instanceof Pretrainer) || tried.has(value)) continue;
+    try {
+      await value.load();
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      const message = `${messageOf(error)} To train from scratch, pass --${key}=null.`;
+      if (!debug) throw new InputError(message, { cause: error });
+      log.warn(`${message} This debug run goes on without it.`);
+    }
+  }
+}

@@ -1,7 +1,7 @@
 import type { Component } from '../../support/component.ts';
 import { Builder, type BuildOptions, namesFile } from './build.ts';
 import { dumpYaml } from './dump.ts';
-import { ConfigError, childOf, childrenOf, type MappingNode, type Node, type Place } from './nodes.ts';
+import { ConfigError, childOf, childrenOf, describePlace, type MappingNode, type Node, type Place } from './nodes.ts';
 import { applyOverride, nodeOf, type Override } from './overrides.ts';
 import { YamlReader } from './read.ts';
 import { Resolver } from './resolve.ts';
@@ -92,7 +92,15 @@ export class Configuration {
 
   /** An error that names the file, line and key where `key` is set. */
   error(key: Key, message: string): ConfigError {
-    return new ConfigError(this.find(key)?.place ?? this.filePlace(), message);
+    const node = this.find(key);
+    return new ConfigError(node && node !== this.root ? node.place : this.filePlace(), message);
+  }
+
+  /** If `key` refers to another, a sentence that says where its value is set. */
+  originOf(key: Key): string {
+    const node = this.find(key);
+    const source = node && this.resolver.resolve(node).place;
+    return source && source !== node.place ? ` The value comes from ${describePlace(source)}.` : '';
   }
 
   /** Finds what faults it can without building: placeholders, references, names and arguments. */

@@ -10,8 +10,9 @@ import type { ConfigurationOptions } from '../hparams/configuration.ts';
 import type { Override } from '../hparams/overrides.ts';
 import { startDevice } from '../run-device.ts';
 import { HYPERPARAMS_FILE, type RunInfo, type RunResults, readRunInfo } from './folder.ts';
-import { configurationIn, type Plan, runOptionKeys, runOptionsOf, saveFolderOf } from './plan.ts';
+import { configurationIn, type Plan, recipeKeys, runOptionKeys, runOptionsOf, saveFolderOf } from './plan.ts';
 import { importRecipe, shippedRecipes } from './recipe.ts';
+import { checkPlainKeys } from './schema.ts';
 import { inRunFolder, runTest, setUp } from './train.ts';
 import { isOwnCode } from './trust.ts';
 
@@ -56,8 +57,7 @@ async function planEvaluation(
       registry,
       trusted,
       overrides: [...machineOptions, ...overrides, ...given],
-      defaults: recipe.defaults,
-      optionalKeys: runOptionKeys,
+      ...recipeKeys(recipe),
       confineTo: [folder],
       codeRoot: trustCode ? undefined : join(folder, 'recipe'),
     };
@@ -70,6 +70,7 @@ async function planEvaluation(
     config = read([{ key: 'data_folder', value: resolve(info.cwd, data) }]);
   }
   await config.check();
+  checkPlainKeys(recipe.schema, config);
   return {
     recipeFile,
     recipe,

@@ -7,6 +7,7 @@ import { Configuration, type ConfigurationOptions } from '../hparams/configurati
 import type { Override } from '../hparams/overrides.ts';
 import { type RunOptions, resolveRunOptions, runOptionsSchema } from '../run-options.ts';
 import { findHparams, findRecipe, importRecipe, type Recipe } from './recipe.ts';
+import { checkPlainKeys, keysOf } from './schema.ts';
 
 export interface Plan {
   recipeFile: string;
@@ -20,6 +21,12 @@ export interface Plan {
 
 export const runOptionKeys: string[] = Object.keys(runOptionsSchema.shape);
 
+/** The defaults of a recipe's keys, and every key that a flag may add to its YAML file. */
+export function recipeKeys(recipe: Recipe<unknown>): ReturnType<typeof keysOf> {
+  const { defaults, optionalKeys } = keysOf(recipe);
+  return { defaults, optionalKeys: [...runOptionKeys, 'output_folder', ...optionalKeys] };
+}
+
 /** The keys that say where a run writes, with their usual places in the run folder. */
 const outputKeys = { save_folder: 'save', 'checkpointer.checkpoints_dir': 'save', train_log: 'train_log.txt' };
 
@@ -32,7 +39,10 @@ export function saveFolderOf(config: Configuration): string {
 function outputFolderOf(config: Configuration): string {
   const folder = config.value('output_folder');
   if (typeof folder === 'string' && folder !== '') return folder;
-  throw config.error('output_folder', 'a run needs `output_folder`: the folder to write to, as text.');
+  throw config.error(
+    'output_folder',
+    'a run needs a folder to write to. Name one, as in --output_folder=results/mine.',
+  );
 }
 
 /**
@@ -77,7 +87,7 @@ export async function planRun(
   const file = findHparams(hparamsName, recipeFile);
   const recipe = await importRecipe(recipeFile);
   const codeFolders = [dirname(recipeFile)];
-  const given = { registry, overrides, codeFolders, defaults: recipe.defaults, optionalKeys: runOptionKeys };
+  const given = { registry, overrides, codeFolders, ...recipeKeys(recipe) };
   const asGiven = new Configuration(file, given);
   const runOptions = runOptionsOf(asGiven);
 
@@ -88,6 +98,7 @@ export async function planRun(
   const options = { ...given, overrides: [...overrides, ...filledIn] };
   let config = new Configuration(file, options);
   await config.check();
+  checkPlainKeys(recipe.schema, config);
   const seed = config.value('seed') ?? 0;
   if (!Number.isSafeInteger(seed)) throw config.error('seed', 'the seed must be a whole number.');
   if (runOptions.debug) config = configurationIn(join(outputFolderOf(config), 'debug'), file, options, () => true);

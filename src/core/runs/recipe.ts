@@ -8,6 +8,8 @@ import { isInside, realPath } from '../../support/inside.ts';
 import { packageRoot } from '../../support/paths.ts';
 import { importUserFile } from '../hparams/user-code.ts';
 import type { RunOptions } from '../run-options.ts';
+import type { KeySchema } from './schema.ts';
+import type { Tuning } from './tuning.ts';
 
 /** The figures of a test stage, by name. */
 export type TestResults = Record<string, unknown>;
@@ -19,14 +21,26 @@ export interface Stages {
   test?(): Promise<object | undefined>;
 }
 
+/** What a recipe is being set up for. */
+interface Purpose {
+  /** Nothing will be trained, so the data needs only its test part. */
+  testOnly: boolean;
+}
+
 export interface Recipe<Hparams = never> {
   task: Task;
-  /** Plain values for keys that a YAML file may leave out. */
+  /** A `z.object` of the keys that the recipe reads: their type, defaults and checks. Other keys pass through. */
+  schema?: KeySchema<Hparams>;
+  /** Plain values for keys that a YAML file may leave out, for a recipe with no schema. */
   defaults?: Record<string, unknown>;
+  /** Which way each figure of the test stage improves, with the main figure first. */
+  better?: Record<string, 'lower' | 'higher'>;
+  /** Lets the recipe start from a trained model, named by `--pretrained`. */
+  tuning?: Tuning<NoInfer<Hparams>>;
   /** Writes the manifests. Runs in one process only, at every start, so it should skip work that is done. */
-  prepare?(hparams: Hparams, runOptions: RunOptions): unknown;
+  prepare?(hparams: Hparams, runOptions: RunOptions, purpose: Purpose): unknown;
   /** Checks the data and makes the Brain. Runs in every process. */
-  setup(hparams: Hparams, runOptions: RunOptions): Stages | Promise<Stages>;
+  setup(hparams: Hparams, runOptions: RunOptions, purpose: Purpose): Stages | Promise<Stages>;
 }
 
 /** Declares a recipe: the default export of its `train.ts`. */
@@ -84,6 +98,9 @@ export async function importRecipe(file: string): Promise<Recipe<unknown>> {
   }
   if (!tasks.some((task) => task === recipe.task)) {
     throw new InputError(`${file}: the task \`${recipe.task}\` is not one of ${tasks.join(', ')}.`);
+  }
+  if (recipe.schema !== undefined && typeof recipe.schema?.shape !== 'object') {
+    throw new InputError(`${file}: \`schema\` should be a \`z.object({ ... })\` of the keys that the recipe reads.`);
   }
   return recipe as Recipe<unknown>;
 }

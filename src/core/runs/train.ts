@@ -16,18 +16,19 @@ import { HYPERPARAMS_FILE, type RunResults, readRunInfo, recordRun, requireOwnFo
 import { blameMissingKeys, watchKeys } from './missing-keys.ts';
 import type { Plan } from './plan.ts';
 import type { Stages } from './recipe.ts';
+import { buildKeys, keysOf } from './schema.ts';
 import { Snapshot } from './snapshot.ts';
 
 /** Builds the configuration, prepares the data and sets the recipe up. */
 export async function setUp(plan: Plan): Promise<Stages> {
   const { recipe, recipeFile, config, runOptions, saveFolder } = plan;
   seedEverything(Number(config.value('seed') ?? 0));
-  const hparams = watchKeys(plan, await config.buildAll());
+  const hparams = watchKeys(plan, await buildKeys(recipe.schema, config));
   await runOnMain(async () => {
     makeFolder(saveFolder);
-    await recipe.prepare?.(hparams, runOptions);
+    await recipe.prepare?.(hparams, runOptions, { testOnly: false });
   });
-  const stages = await mainFirst(() => recipe.setup(hparams, runOptions));
+  const stages = await mainFirst(() => recipe.setup(hparams, runOptions, { testOnly: false }));
   if (typeof stages?.train === 'function') return stages;
   throw new InputError(`${recipeFile}: \`setup\` should return its stages, as in \`return { train, test }\`.`);
 }
@@ -87,7 +88,8 @@ function reviewResume({ outputFolder, saveFolder, recipe, config }: Plan): void 
       `${outputFolder} holds a ${task} run, and this is a ${recipe.task} recipe. Choose another output_folder.`,
     );
   }
-  const before = new Configuration(saved, { registry: {}, overrides: [{ key: 'output_folder', value: outputFolder }] });
+  const overrides = [{ key: 'output_folder', value: outputFolder }];
+  const before = new Configuration(saved, { registry: {}, overrides, ...keysOf(recipe) });
   const changes = listChanges(before.describe(), config.describe());
   if (changes.length === 0) return;
   log.warn(`Resuming ${outputFolder} with changed hyperparameters:\n  ${changes.join('\n  ')}`, { changes });

@@ -1,0 +1,55 @@
+// How a recipe starts from a trained model: what `--pretrained` takes from it.
+
+import type { Task } from '../../support/component.ts';
+import type { Key } from '../hparams/configuration.ts';
+
+/** A trained model's description. Its keys are those of its `hyperparams.yaml`. */
+export interface PretrainedModel {
+  /** The name that the model was asked for by. */
+  readonly source: string;
+  readonly folder: string;
+  readonly task?: Task;
+  /** The phase of training that the weights come from, if its recipe has phases. */
+  readonly phase?: string;
+  has(key: Key): boolean;
+  keys(key?: Key): string[];
+  /** A plain hyperparameter. Undefined if the key is absent or holds an object. */
+  value(key: Key): unknown;
+  /** The name of the class or function at `key`, as the configuration spells it. */
+  target(key: Key): string | undefined;
+  /** The path of a file that was saved with the model, if it is there. */
+  file(name: string): string | undefined;
+}
+
+/** The names of a tensor's rows, in the pretrained model and in the new one. */
+export interface RowNames {
+  from: readonly (string | number)[];
+  to: readonly (string | number)[];
+}
+
+/** What a run takes from one model. */
+export interface TuningPlan<Hparams> {
+  /**
+   * The keys that come from the model, each with all that it refers to and with its weights. A list gives the key
+   * and then the other places where a model may have it. If the model has none, the YAML file's stays.
+   */
+  takes: (string | readonly string[])[];
+  /** Keys that the taken ones refer to, but that the YAML file decides. */
+  keeps?: string[];
+  /** Plain values by dotted key, set after that and before the flags. */
+  values?: Record<string, unknown>;
+  /** Files and folders of the model to copy into `save_folder`: a name, or a name and the path to copy. */
+  files?: (string | readonly [name: string, path: string])[];
+  /** By a taken key and a tensor's name or the start of it, as in `classifier.weight`. Called after `setup`. */
+  rows?(hparams: Hparams): Record<string, RowNames> | Promise<Record<string, RowNames>>;
+}
+
+export interface Tuning<Hparams> {
+  /** The tasks of the models that the recipe can start from. By default its own. */
+  tasks?: readonly Task[];
+  /** Called when a run first starts. `config` is the YAML file with its flags. */
+  plan(
+    model: PretrainedModel,
+    config: Pick<PretrainedModel, 'has' | 'keys' | 'value' | 'target'>,
+  ): TuningPlan<Hparams> | Promise<TuningPlan<Hparams>>;
+}
