@@ -8,7 +8,7 @@ import * as masked from '../nnet/losses/masked.ts';
 import * as separation from '../nnet/losses/separation.ts';
 import * as siSnrModule from '../nnet/losses/si-snr.ts';
 import * as optimizers from '../nnet/optimizers.ts';
-import * as schedulers from '../nnet/schedulers.ts';
+import * as scheduler from '../nnet/scheduler.ts';
 import { checked } from '../support/checked.ts';
 
 export { ContextWindow, DCT, Deltas } from '../lobes/features/cepstral.ts';
@@ -31,6 +31,7 @@ export {
   Swish,
   Tanh,
 } from '../nnet/activations.ts';
+export { Adadelta, RMSprop } from '../nnet/adaptive-optimizers.ts';
 export { type MixingMasks, MultiheadAttention, PositionalwiseFeedForward } from '../nnet/attention.ts';
 export { ModuleDict, ModuleList, Sequential } from '../nnet/containers.ts';
 export { Conv1d, TorchConv1d, TorchConv2d, TorchConvTranspose1d } from '../nnet/conv.ts';
@@ -59,8 +60,10 @@ export { AdaptivePool, AttentionPooling, GaussianLowpassPooling, Pooling1d, Pool
 export { PositionalEncoding } from '../nnet/positional-encoding.ts';
 export { QConv1d, QConv2d } from '../nnet/quaternion/conv.ts';
 export { GRU, LSTM, type RecurrentInput, type RecurrentOutput, TorchGRU, TorchLSTM } from '../nnet/recurrent.ts';
+export { Scheduler } from '../nnet/scheduler.ts';
 export {
   CyclicLRScheduler,
+  ExponentialLR,
   LinearScheduler,
   NewBobScheduler,
   NoamScheduler,
@@ -70,6 +73,7 @@ export {
 export { SpectralNorm } from '../nnet/spectral-norm.ts';
 export { StatisticsPooling } from '../nnet/statistics-pooling.ts';
 export { StepwiseMonotonicMultiheadAttention } from '../nnet/stepwise-attention.ts';
+export * from '../nnet/warmup-schedulers.ts';
 
 export const { griffinLim } = checked(griffinLimModule);
 export const { melSpectrogram } = checked(melSpectrogramModule);
@@ -81,4 +85,4 @@ export const { bceLoss, classificationError, l1Loss, maskedLoss, mseLoss, nllLos
 export const { calSiSnr, calSnr, getSiSnrWithPitwrapper, getSnrWithPitwrapper } = checked(separation);
 export const { siSnrLoss } = checked(siSnrModule);
 export const { parametersOf } = checked(optimizers);
-export const { updateLearningRate } = checked(schedulers);
+export const { updateLearningRate } = checked(scheduler);

@@ -8,6 +8,7 @@ import { InputError } from '../support/errors.ts';
 import type { OptionsIn } from '../support/options.ts';
 import type { Checkpointer } from './checkpoints/checkpointer.ts';
 import type { Ranking } from './checkpoints/ranking.ts';
+import type { ScheduleList } from './controls/schedules.ts';
 import { EpochCounter } from './epoch-counter.ts';
 import { checkHookNames } from './hook-names.ts';
 import type { Awaitable, SubStage } from './hooks.ts';
@@ -32,6 +33,8 @@ export interface BrainOptions<Hparams> extends LossLimits {
   /** These take precedence over the hyperparameters of the same names. */
   run_opts?: Partial<RunOptions>;
   checkpointer?: Checkpointer;
+  /** Schedulers of any kind, which Brain drives: after each step, as an epoch's checkpoint is saved, and on a resume. */
+  schedulers?: ScheduleList;
 }
 
 /**
@@ -97,9 +100,12 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
     return [{ name: 'train', dataset: () => trainSet }];
   }
 
-  /** Turns a set into batches. */
-  makeDataloader(data: Data<Batch>, _stage: Stage, options: LoaderOptions = {}): BatchSource<Batch> {
-    return isBatchSource(data) ? data : new DataLoader<Batch>(data, options);
+  /** Turns a set into batches. Validation and the test get each item once, even with the options of training. */
+  makeDataloader(data: Data<Batch>, stage: Stage, options: LoaderOptions = {}): BatchSource<Batch> {
+    if (isBatchSource(data)) return data;
+    if (stage === 'TRAIN') return new DataLoader<Batch>(data, options);
+    const batch_sampler = options.batch_size === undefined ? options.batch_sampler : undefined;
+    return new DataLoader<Batch>(data, { ...options, sampler: undefined, batch_sampler });
   }
 
   /** Runs once the latest checkpoint is loaded, before the first epoch. */
@@ -222,6 +228,7 @@ declare(Brain, {
     hparams: is.optional.any,
     run_opts: is.optional.any,
     checkpointer: is.optional.any,
+    schedulers: is.optional.any,
     loss_threshold: is.optional.real,
     loss_upper_lim: is.optional.real,
   },

@@ -1,20 +1,25 @@
-import { noGrad, scope } from '../engine/index.ts';
+import { scope } from '../engine/index.ts';
 import type { Module } from '../nnet/module.ts';
 import type { Optimizer } from '../nnet/optimizers.ts';
 import { RunError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import { Interrupted, StopRequest } from '../support/signals.ts';
-import type { Checkpointer } from './checkpoints/checkpointer.ts';
+import { encodeState } from '../support/state.ts';
+import type { Checkpointer, Standing } from './checkpoints/checkpointer.ts';
 import { Keeper } from './checkpoints/keeper.ts';
 import type { Ranking } from './checkpoints/ranking.ts';
 import { Snapshot } from './checkpoints/snapshot.ts';
+import { Controls } from './controls/controls.ts';
+import { type ScheduleList, Schedules } from './controls/schedules.ts';
+import { type Remainder, remainderOf } from './coverage.ts';
 import { copyFromMain, mergeAccumulators, seedRank } from './distributed/replicas.ts';
 import { gather, world } from './distributed/world.ts';
-import type { EpochCounter } from './epoch-counter.ts';
+import { type EpochCounter, EpochCounterWithStopper } from './epoch-counter.ts';
+import { evaluatePass } from './evaluation.ts';
 import type { Hooks, SubStage } from './hooks.ts';
 import { lockFolder } from './lock.ts';
 import { announceBatch, type BatchSource, batchCount, type Data, noBatches, runPass } from './passes.ts';
-import { checkedLoss, type LossSum, meanOf, type Place, Position } from './position.ts';
+import { type Place, Position } from './position.ts';
 import { Pretrainer } from './pretrainer.ts';
 import { startTrainingProfile } from './profile.ts';
 import { refreshReport } from './run-log.ts';
@@ -30,6 +35,22 @@ interface Plan<Batch> {
   valid?: BatchSource<Batch>;
 }
 
+interface Options extends LossLimits {
+  checkpointer?: Checkpointer;
+  schedulers?: ScheduleList;
+}
+
+/** One call to `fit`. */
+interface Run<Batch> extends Plan<Batch> {
+  controls: Controls;
+  updater: Updater;
+  /** The ranks of the job that wrote the checkpoint. */
+  ranksBefore: number;
+  pass?: Remainder;
+  /** Tells the controls how the epoch went, if they have yet to hear. */
+  closeEpoch?(saved?: Standing): void;
+}
+
 /** Calls a Brain's hooks in order, in such a way that a run can stop after any step and go on as if it had not. */
 export class Loop<Batch> {
   private readonly position = new Position();
@@ -37,17 +58,16 @@ export class Loop<Batch> {
   private readonly brain: Hooks<Batch>;
   private readonly named: [string, Module][];
   private readonly modules: Module[];
-  private readonly limits: LossLimits;
+  private readonly options: Options;
   private readonly keeper: Keeper | undefined;
   private readonly stop = new StopRequest();
-  private updater: Updater | undefined;
-  private counter: EpochCounter | undefined;
+  private run: Run<Batch> | undefined;
 
-  constructor(brain: Hooks<Batch>, modules: [string, Module][], options: LossLimits & { checkpointer?: Checkpointer }) {
+  constructor(brain: Hooks<Batch>, modules: [string, Module][], options: Options) {
     this.brain = brain;
     this.named = modules;
     this.modules = modules.map(([, module]) => module);
-    this.limits = { loss_threshold: options.loss_threshold, loss_upper_lim: options.loss_upper_lim };
+    this.options = options;
     this.keeper = options.checkpointer && new Keeper(options.checkpointer, this.position, brain.runOptions);
   }
 
@@ -62,91 +82,150 @@ export class Loop<Batch> {
 
   get finished(): boolean {
     const { debug, debug_epochs } = this.brain.runOptions;
-    return this.position.nextEpoch > Math.min(this.counter?.limit ?? 0, debug ? debug_epochs : Infinity);
+    const limit = Math.min(this.run?.counter.limit ?? 0, debug ? debug_epochs : Infinity);
+    return this.position.nextEpoch > limit || this.reasonToStop() !== undefined;
   }
 
   update(computeLoss: LossFunction, optimizers: Optimizer[]): Promise<number | undefined> {
-    if (!this.updater) throw new TypeError('update() can only be called from fitBatch, during fit().');
-    return this.updater.update(computeLoss, optimizers);
+    if (!this.run) throw new TypeError('update() can only be called from fitBatch, during fit().');
+    return this.run.updater.update(computeLoss, optimizers);
   }
 
   async fit(plan: Plan<Batch>): Promise<void> {
-    const { brain, keeper, modules, position } = this;
-    if (plan.valid && batchCount(plan.valid, brain.runOptions) === 0) throw noBatches('validation');
-    const optimizers = Object.values(brain.optimizers);
-    const updater = new Updater({
-      modules,
-      optimizers,
-      options: brain.runOptions,
-      onStep: (stepped) => this.countSteps(stepped),
-      onFault: (reason, ids) => this.countFault(reason, ids),
-      ...this.limits,
-    });
-    [this.updater, this.counter] = [updater, plan.counter];
+    const { brain, keeper, position } = this;
+    if (plan.valid) this.requireBatches(plan.valid, 'validation');
+    const run = this.prepare(plan);
+    this.run = run;
     const unlock = keeper && lockFolder(keeper.checkpointer.folder);
     try {
-      // With no checkpoints to say otherwise, each call trains for all its epochs.
-      if (!keeper) Object.assign(position.at, { epoch: plan.counter.current, next: 'done' });
-      if (position.at.step === 0) seedRank();
-      keeper?.enrol(this.named, brain.hparams, brain.optimizers, plan.counter);
-      keeper?.resume();
-      position.adoptRanks();
-      copyFromMain(modules, { weights: true });
+      this.resume(run);
       await brain.onFitStart();
       const { pretrainer } = brain.hparams as { pretrainer?: unknown };
       if (position.at.step === 0 && pretrainer instanceof Pretrainer && !pretrainer.loaded) await pretrainer.load();
       this.stop.listen();
-      while (!this.finished) await this.runEpoch(plan, updater);
+      while (!this.finished) await this.runEpoch(run);
+      const reason = this.reasonToStop();
+      if (reason) log.info(reason);
+      await keeper?.publish();
     } finally {
+      run.controls.freezer.thaw();
+      keeper?.watchSaves(undefined);
       this.stop.close();
       unlock?.();
     }
   }
 
   loadBest(ranking: Ranking): void {
-    this.keeper?.enrol(this.named, this.brain.hparams);
+    this.keeper?.enrol(this.named, new Schedules([], {}, this.brain.hparams).stateful);
     this.keeper?.loadBest(ranking);
     for (const module of this.modules) module.eval();
   }
 
   async test(source: BatchSource<Batch>): Promise<number> {
-    if (batchCount(source, this.brain.runOptions) === 0) throw noBatches('test');
+    this.requireBatches(source, 'test');
     const loss = await this.evaluate('TEST', source);
     await this.endStage('TEST', loss);
     return loss;
   }
 
-  private async runEpoch(plan: Plan<Batch>, updater: Updater): Promise<void> {
+  private prepare(plan: Plan<Batch>): Run<Batch> {
+    const { hparams, optimizers, runOptions: options } = this.brain;
+    const { schedulers = [], loss_threshold, loss_upper_lim, checkpointer } = this.options;
+    const setup = { optimizers, schedulers, hparams, options, counter: plan.counter, folder: checkpointer?.folder };
+    const controls = new Controls({ modules: this.named, ...setup });
+    const updater = new Updater({
+      modules: this.modules,
+      optimizers: Object.values(optimizers),
+      options,
+      onStep: (stepped) => this.countSteps(stepped),
+      onFault: (reason, ids) => this.countFault(reason, ids),
+      loss_threshold,
+      loss_upper_lim,
+    });
+    return { ...plan, controls, updater, ranksBefore: 1 };
+  }
+
+  /** Takes up the latest checkpoint, if there is one, under the settings of this run. */
+  private resume(run: Run<Batch>): void {
+    const { brain, keeper, position } = this;
+    const { counter, controls } = run;
+    // With no checkpoints to say otherwise, each call trains for all its epochs.
+    if (!keeper) Object.assign(position.at, { epoch: counter.current, next: 'done', watch: undefined });
+    if (position.at.step === 0) seedRank();
+    const stopper = counter instanceof EpochCounterWithStopper ? { counter } : {};
+    keeper?.enrol(
+      this.named,
+      [...controls.schedules.stateful, ...Object.entries({ ...brain.optimizers, ...stopper })],
+      counter,
+    );
+    keeper?.watchSaves((standing) => {
+      run.closeEpoch?.(standing);
+      if (run.pass) position.at.covered = run.pass.covered(position.at.batch);
+      position.at.followed = controls.schedules.followed(position.nextEpoch, position.at.followed);
+    });
+    keeper?.resume();
+    run.ranksBefore = position.adoptRanks();
+    controls.schedules.resume(position.nextEpoch, position.at.followed);
+    copyFromMain(this.modules, { weights: true });
+  }
+
+  private async runEpoch(run: Run<Batch>): Promise<void> {
     const { brain, position } = this;
     const resumed = position.enterEpoch();
-    plan.counter.current = position.at.epoch;
-    if (position.at.next === 'train') await this.train(plan, updater, resumed);
+    run.counter.current = position.at.epoch;
+    if (position.at.next === 'train') await this.train(run, resumed);
     // A signal during validation saves this state, so the resumed run calls the hooks below afresh.
     const trained = this.snapshot();
+    let last: [Stage | undefined, number] = [position.at.next === 'train' ? 'TRAIN' : undefined, brain.trainLoss];
     try {
-      if (position.at.next === 'train') {
-        position.at.next = plan.valid ? 'valid' : 'done';
-        await this.endStage('TRAIN', brain.trainLoss);
+      if (run.valid) {
+        position.at.next = 'valid';
+        if (last[0]) await this.endStage(last[0], last[1]);
+        last = ['VALID', await this.evaluate('VALID', run.valid)];
+        if (this.agreedStop()) {
+          trained.restore();
+          await this.interrupt();
+        }
       }
-      const loss = plan.valid && (await this.evaluate('VALID', plan.valid));
-      if (plan.valid && this.agreedStop()) {
-        trained.restore();
-        await this.interrupt();
-      }
-      position.at.next = 'done';
-      if (loss !== undefined) await this.endStage('VALID', loss);
     } finally {
       trained.dispose();
     }
-    await this.save();
+    await this.endEpoch(run, ...last);
     refreshReport();
     if (this.agreedStop()) await this.interrupt();
   }
 
-  private async train(plan: Plan<Batch>, updater: Updater, resumed: boolean): Promise<void> {
+  /**
+   * Ends the epoch's last stage, and saves. The controls hear of the epoch as the recipe saves it, which is after the
+   * recipe has logged its rate and once its figures are known.
+   */
+  private async endEpoch(run: Run<Batch>, stage: Stage | undefined, loss: number): Promise<void> {
+    const { position } = this;
+    const counterState = (): string => encodeState(run.counter.saveState());
+    let [failure, counterSaved]: [unknown, string] = [undefined, ''];
+    position.at.next = 'done';
+    run.closeEpoch = (saved) => {
+      run.closeEpoch = undefined;
+      try {
+        position.at.watch = run.controls.afterEpoch({ ...position.at, loss }, saved);
+      } catch (error) {
+        // A misspelt key shows only now, and must not cost the epoch.
+        failure = error;
+      }
+      counterSaved = counterState();
+    };
+    if (stage) await this.endStage(stage, loss);
+    run.closeEpoch?.();
+    // A recipe may give the counter its metric after saving.
+    await this.save(counterState() !== counterSaved);
+    if (failure) throw failure;
+  }
+
+  private async train(run: Run<Batch>, resumed: boolean): Promise<void> {
     const { brain, position } = this;
-    const { epoch, phase, step } = position.at;
+    const { epoch, phase, step, gathering } = position.at;
     for (const module of this.modules) module.train();
+    position.at.gathering = run.controls.freezer.enter(epoch, gathering);
     // The checkpoint already holds what the hook did to it the first time, unless the hook now starts a new phase.
     const recovered = resumed ? this.snapshot() : undefined;
     await scope(async () => brain.onStageStart('TRAIN', epoch));
@@ -155,12 +234,14 @@ export class Loop<Batch> {
 
     const { at } = position;
     const endProfile = brain.runOptions.profile ? startTrainingProfile(`epoch ${epoch}`) : undefined;
-    for (const passes = [...plan.passes(epoch)]; at.pass < passes.length; at.pass++, at.batch = 0) {
+    const passes = [...run.passes(epoch)];
+    for (position.findPass(passes.map(({ name }) => name)); at.pass < passes.length; position.enterNextPass()) {
       const { name } = passes[at.pass];
       this.subStage = name;
       const data = await passes[at.pass].dataset();
-      if (data)
-        await this.trainPass(plan.loaderOf(data), updater, `Epoch ${epoch}${passes.length > 1 ? ` ${name}` : ''}`);
+      const repeated = passes.findIndex((pass) => pass.name === name) < at.pass;
+      const label = `Epoch ${epoch}${passes.length > 1 ? ` ${name}` : ''}`;
+      if (data) await this.trainPass(run, run.loaderOf(data), { name, label, repeated });
       this.merge();
     }
     this.subStage = undefined;
@@ -169,18 +250,28 @@ export class Loop<Batch> {
     if (Number.isNaN(brain.trainLoss)) log.warn(`Epoch ${epoch} made no update: every batch was skipped.`);
   }
 
-  private async trainPass(source: BatchSource<Batch>, updater: Updater, label: string): Promise<void> {
+  private async trainPass(
+    run: Run<Batch>,
+    source: BatchSource<Batch>,
+    { name, label, repeated }: { name: string; label: string; repeated: boolean },
+  ): Promise<void> {
     const { at } = this.position;
+    const { epoch, batch: steps, covered } = at;
     const options = this.brain.runOptions;
-    const total = batchCount(source, options);
-    const name = this.subStage ?? '';
-    const pass = { label, epoch: at.epoch, options, skip: at.batch, inStep: true };
+    // The losses of two passes of one name are summed together.
+    const weighed = repeated ? undefined : { items: at.losses[name]?.items ?? 0, steps: steps - at.nonfinite };
+    run.pass = remainderOf(source, { epoch, subStage: name, steps, ranks: run.ranksBefore, covered, weighed });
+    const { skip, plan } = run.pass;
+    const pass = { label, epoch, options, skip, plan, inStep: true };
+    const total = batchCount(source, pass);
+    at.batch = skip;
     let betweenSteps = true;
     try {
       await runPass(source, pass, async ({ batch, ...rest }) => {
-        const closes = at.batch + 1 === total || (at.batch + 1) % options.grad_accumulation_factor === 0;
+        const closes = at.batch + 1 === total || (at.batch + 1 - skip) % options.grad_accumulation_factor === 0;
         betweenSteps = false;
-        const losses = await scope(() => updater.runBatch({ ...rest, closes }, () => this.brain.fitBatch(batch)));
+        run.controls.freezer.hold();
+        const losses = await scope(() => run.updater.runBatch({ ...rest, closes }, () => this.brain.fitBatch(batch)));
         this.position.addBatch(name, losses);
         await this.announce('TRAIN', at.batch);
         // Gradients that wait for their step are in no checkpoint.
@@ -192,11 +283,14 @@ export class Loop<Batch> {
       // The loader failed between two steps, so the work up to here can be kept.
       if (betweenSteps && world().size === 1 && at.step > 0) await (this.stop.status ? this.interrupt() : this.save());
       throw error;
+    } finally {
+      run.pass = undefined;
     }
   }
 
   private async countSteps(optimizers: Optimizer[]): Promise<void> {
     this.position.at.optimizerStep += optimizers.length;
+    this.run?.controls.schedules.afterStep(optimizers, this.position.at.epoch);
     for (const optimizer of optimizers) await this.brain.onOptimizerStep(optimizer);
   }
 
@@ -215,25 +309,21 @@ export class Loop<Batch> {
 
   private async evaluate(stage: Stage, source: BatchSource<Batch>): Promise<number> {
     const { epoch } = this.position.at;
-    const label = stage === 'TEST' ? 'Test' : `Epoch ${epoch} validation`;
-    const sum: LossSum = { total: 0, items: 0 };
-    const nonfinite: string[] = [];
-    let done = 0;
     for (const module of this.modules) module.eval();
     await scope(async () => this.brain.onStageStart(stage, epoch));
-    await runPass(source, { label, epoch, options: this.brain.runOptions }, async ({ batch, ids, items }) => {
-      const loss = await scope(() =>
-        noGrad(async () => checkedLoss(await this.brain.evaluateBatch(batch, stage), 'evaluateBatch')),
-      );
-      if (loss !== undefined && !Number.isFinite(loss)) nonfinite.push(ids.join(', ') || `batch ${done + 1}`);
-      else if (loss !== undefined) Object.assign(sum, { total: sum.total + loss * items, items: sum.items + items });
-      await this.announce(stage, ++done);
-      return stage === 'VALID' && this.stop.status ? undefined : sum;
+    return evaluatePass(this.brain, source, { stage, epoch }, async (done) => {
+      await this.announce(stage, done);
+      return stage !== 'VALID' || !this.stop.status;
     });
-    const left = gather(nonfinite).flat();
-    if (left.length > 0)
-      log.warn(`${label}: ${left.length} batch(es) with a non-finite loss left out, first ${left[0]}.`, { ids: left });
-    return meanOf(...gather(sum));
+  }
+
+  private requireBatches(source: BatchSource<Batch>, name: string): void {
+    if (batchCount(source, { epoch: 0, options: this.brain.runOptions }) === 0) throw noBatches(name);
+  }
+
+  private reasonToStop(): string | undefined {
+    const { epoch, next, watch } = this.position.at;
+    return next === 'done' ? this.run?.controls.reasonToStop(epoch, watch) : undefined;
   }
 
   private async endStage(stage: Stage, loss: number): Promise<void> {
@@ -262,9 +352,9 @@ export class Loop<Batch> {
     throw new Interrupted(this.stop.status, `Training stopped in epoch ${this.position.at.epoch}. ${kept}`);
   }
 
-  private async save(): Promise<void> {
+  private async save(outdated = false): Promise<void> {
     this.merge();
-    await this.keeper?.save();
+    await this.keeper?.save(outdated);
   }
 
   private snapshot(): Snapshot {

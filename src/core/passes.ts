@@ -1,6 +1,7 @@
 // One walk over a dataset, as Brain makes it for a stage or a sub-stage.
 import { channel } from 'node:diagnostics_channel';
 import { setImmediate } from 'node:timers/promises';
+import type { BatchPlan } from '../dataio/batch-plan.ts';
 import type { Dataset } from '../dataio/dataset.ts';
 import type { EpochOptions, Shard } from '../dataio/loader.ts';
 import { InputError } from '../support/errors.ts';
@@ -13,7 +14,7 @@ import type { RunOptions } from './run-options.ts';
 /** What Brain needs of a loader. `DataLoader` is one. */
 export interface BatchSource<Batch> {
   /** How many batches a rank gets in an epoch. */
-  count(shard: Shard): number;
+  count(shard: Shard, epoch?: number): number;
   batches(options: EpochOptions): AsyncIterable<Batch>;
 }
 
@@ -44,6 +45,8 @@ export interface PassOptions {
   options: RunOptions;
   /** Batches that are done already. */
   skip?: number;
+  /** The batches after those, in place of the loader's own. */
+  plan?: BatchPlan;
   /** Gives every rank as many batches as rank 0. One that runs out repeats a batch, with no weight. */
   inStep?: boolean;
 }
@@ -52,22 +55,25 @@ export interface PassOptions {
 export const dataWait = { seconds: 0 };
 
 /** How many batches rank `rank` runs. */
-export function batchCount(source: BatchSource<unknown>, options: RunOptions, rank = 0): number {
-  return Math.min(source.count({ rank, size: world().size }), options.debug ? options.debug_batches : Infinity);
+export function batchCount(source: BatchSource<unknown>, pass: Omit<PassOptions, 'label'>, rank = 0): number {
+  const { epoch, options, skip = 0, plan } = pass;
+  const count = plan ? skip + plan[rank].length : source.count({ rank, size: world().size }, epoch);
+  return Math.min(count, options.debug ? options.debug_batches : Infinity);
 }
 
 async function* batchesOf<Batch>(source: BatchSource<Batch>, pass: PassOptions): AsyncGenerator<Weighed<Batch>> {
-  const { epoch, options, skip = 0, inStep } = pass;
+  const { epoch, skip = 0, plan, inStep } = pass;
   const { rank, size } = world();
-  const own = batchCount(source, options, rank);
+  const own = batchCount(source, pass, rank);
   let done = skip;
   if (done < own) {
-    for await (const batch of source.batches({ epoch, skip, shard: { rank, size } })) {
+    const from = plan ? { skip: 0, indices: plan[rank] } : { skip };
+    for await (const batch of source.batches({ epoch, ...from, shard: { rank, size } })) {
       yield weigh(batch);
       if (++done === own) break;
     }
   }
-  if (!inStep || rank === 0 || done >= batchCount(source, options)) return;
+  if (!inStep || rank === 0 || done >= batchCount(source, pass)) return;
   for await (const batch of source.batches({ epoch, shard: { rank: 0, size } })) {
     yield { batch, ids: [], items: 0 };
     return;
@@ -81,7 +87,7 @@ export async function runPass<Batch>(
   work: (batch: Weighed<Batch>) => Promise<LossSum | undefined>,
 ): Promise<void> {
   const { label, options, skip } = pass;
-  const total = batchCount(source, options);
+  const total = batchCount(source, pass);
   const bar = progress({ label, total, initial: skip, unit: 'batches', silent: options.noprogressbar });
   try {
     let asked = performance.now();

@@ -1,6 +1,8 @@
 import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import type { Stateful } from '../support/state.ts';
+import type { Followed } from './controls/schedules.ts';
+import type { Watch } from './controls/stopping.ts';
 import { world } from './distributed/world.ts';
 
 /** A weighted sum of losses. */
@@ -18,6 +20,19 @@ export function meanOf(...sums: LossSum[]): number {
 export function checkedLoss(loss: unknown, hook: string): number | undefined {
   if (loss === undefined || typeof loss === 'number') return loss;
   throw new InputError(`${hook} must return a number or undefined. For a tensor, return \`loss.dataSync()[0]\`.`);
+}
+
+/** The part of a pass that is done, as a checkpoint holds it. */
+export interface Covered {
+  subStage: string;
+  /** The items in the set. */
+  size?: number;
+  /** How many items are done. */
+  count?: number;
+  /** A hash of each one's id, in base64. Without it, they are the first `count` of the epoch's order. */
+  keys?: string;
+  /** In place of those three, for a loader of the user's own: its batches in an epoch. */
+  batches?: number;
 }
 
 /** Where training stands. It is the same on every rank. */
@@ -38,6 +53,12 @@ export interface Place {
   losses: Record<string, LossSum>;
   phase: string | null;
   ranks: number;
+  /** The items of the pass that are done. Checkpoints may lack this and all that follows. */
+  covered?: Covered;
+  followed?: Followed;
+  /** The normalisers that a freeze lets gather their first statistics. */
+  gathering?: string[];
+  watch?: Watch;
 }
 
 const epochStart = (): Pick<Place, 'pass' | 'batch' | 'nonfinite' | 'losses'> => ({
@@ -47,9 +68,15 @@ const epochStart = (): Pick<Place, 'pass' | 'batch' | 'nonfinite' | 'losses'> =>
   losses: {},
 });
 
+/** Every key is there from the start, so that equal places are saved as equal text. */
+const runStart = (): Place => ({
+  ...{ epoch: 0, next: 'done', step: 0, optimizerStep: 0, phase: null, ranks: 1, ...epochStart() },
+  ...{ covered: undefined, followed: undefined, gathering: undefined, watch: undefined },
+});
+
 /** The part of a checkpoint that lets an epoch go on from its middle. */
 export class Position implements Stateful<Place> {
-  at: Place = { epoch: 0, next: 'done', step: 0, optimizerStep: 0, phase: null, ranks: 1, ...epochStart() };
+  at = runStart();
 
   /** The epoch to run next, which is the last one if that is unfinished. */
   get nextEpoch(): number {
@@ -71,18 +98,32 @@ export class Position implements Stateful<Place> {
     this.at.step++;
   }
 
-  /** Adapts the place in the epoch to this job's number of ranks. */
-  adoptRanks(): void {
+  enterNextPass(): void {
+    Object.assign(this.at, { pass: this.at.pass + 1, batch: 0, covered: undefined });
+  }
+
+  /** Finds the unfinished pass among the epoch's `names`, which a change of settings may have moved or removed. */
+  findPass(names: string[]): void {
     const { at } = this;
+    const name = at.covered?.subStage;
+    if (name === undefined || names[at.pass] === name) return;
+    const distances = names.map((each, index) => (each === name ? Math.abs(index - at.pass) : Infinity));
+    if (names.includes(name)) at.pass = distances.indexOf(Math.min(...distances));
+    else Object.assign(at, { batch: 0, covered: undefined });
+  }
+
+  /** Takes this job's number of ranks. Returns the number that made the checkpoint. */
+  adoptRanks(): number {
+    const { step, ranks } = this.at;
     const { size } = world();
-    if (at.step > 0 && at.ranks !== size) {
+    if (step > 0 && ranks !== size) {
       log.warn(
-        `The checkpoint was written by ${at.ranks} rank(s), and this run has ${size}. The resume is not exact: ` +
-          'the total batch size and the random streams change, and a few items of this epoch may come twice.',
+        `The checkpoint was written by ${ranks} rank(s), and this run has ${size}. The resume is not exact: ` +
+          'the total batch size and the random streams change.',
       );
-      at.batch = Math.floor((at.batch * at.ranks) / size);
     }
-    at.ranks = size;
+    this.at.ranks = size;
+    return ranks;
   }
 
   saveState(): Place {
@@ -90,6 +131,6 @@ export class Position implements Stateful<Place> {
   }
 
   loadState(state: Place): void {
-    this.at = state;
+    this.at = { ...runStart(), ...state };
   }
 }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { is } from '../engine/arguments.ts';
 import { declare } from '../support/component.ts';
-import { InputError } from '../support/errors.ts';
+import { didYouMean, InputError } from '../support/errors.ts';
 import { parseOptions } from '../support/options.ts';
 import { findMissingFiles } from './manifest/files.ts';
 import { loadManifest, type ManifestOptions, throwProblems } from './manifest/read.ts';
@@ -14,6 +14,8 @@ export type Item = Record<string, unknown>;
 /** What a loader reads from. Given the same epoch and seed, `get` must give the same item. */
 export interface Dataset<T = Item> {
   readonly length: number;
+  /** What is known of each item without loading it. Samplers read these, and a resumed epoch knows items by `id`. */
+  readonly rows?: readonly unknown[];
   get(index: number, context: { epoch: number; seed?: number }): T | Promise<T>;
 }
 
@@ -161,3 +163,19 @@ export class DynamicItemDataset implements Dataset {
   }
 }
 declare(DynamicItemDataset, { args: { rows: is.list } });
+
+/** A dataset's rows, or a list's items. */
+export function rowsOf(data: Dataset<unknown> | readonly unknown[]): readonly unknown[] {
+  const rows = 'get' in data ? data.rows : data;
+  if (Array.isArray(rows)) return rows;
+  throw new InputError('This sampler reads the rows of a manifest. Use a DynamicItemDataset, or give the set `rows`.');
+}
+
+/** One key's value for every item, without loading any. */
+export function columnOf(data: Dataset<unknown> | readonly unknown[], key: string): unknown[] {
+  if (data instanceof DynamicItemDataset) return data.column(key);
+  return (rowsOf(data) as Item[]).map((row, index) => {
+    if (row[key] !== undefined) return row[key];
+    throw new InputError(`Item ${row.id ?? index + 1} has no \`${key}\`.${didYouMean(key, Object.keys(row))}`);
+  });
+}

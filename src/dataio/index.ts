@@ -19,7 +19,9 @@ export {
 } from './audio/types.ts';
 export { encodeWav, type WavEncoding, type WavOptions, WavWriter, writeAudio } from './audio/write.ts';
 export { PaddedBatch, type PaddedData, paddedBatch } from './batch.ts';
+export type { BatchSampler, Sampler } from './batch-plan.ts';
 export { type Dataset, DynamicItemDataset, type Item, type Selection } from './dataset.ts';
+export { DynamicBatchSampler } from './dynamic-batches.ts';
 export { CategoricalEncoder, type Label } from './encoder.ts';
 export { AUDIO_EXTENSIONS, isFolder, listFiles, listFolders } from './folders.ts';
 export { VOICE_PHONES } from './generate/phones.ts';
@@ -47,5 +49,6 @@ export type { ManifestProblem, ManifestRow } from './manifest/types.ts';
 export { writeManifest } from './manifest/write.ts';
 export { batchPadRight, type ShapedArray } from './padding.ts';
 export type { DynamicItem, ItemContext } from './pipeline.ts';
+export { BalancingDataSampler, ReproducibleRandomSampler, ReproducibleWeightedRandomSampler } from './samplers.ts';
 export { readTable, writeTable } from './table.ts';
 export { unzip } from './unzip.ts';

@@ -1,9 +1,19 @@
 import { setImmediate } from 'node:timers/promises';
 import { z } from 'zod';
-import { currentSeed, Random, release, type Tensor, tensorsIn } from '../engine/index.ts';
+import { currentSeed, release, type Tensor, tensorsIn } from '../engine/index.ts';
+import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
+import { hasMethods } from '../support/state.ts';
 import { decodeInBackground } from './audio/threads.ts';
 import { type PaddedBatch, paddedBatch } from './batch.ts';
+import {
+  type BatchPlan,
+  type BatchSampler,
+  countBatches,
+  type Pending,
+  planBatches,
+  type Sampler,
+} from './batch-plan.ts';
 import type { Dataset } from './dataset.ts';
 
 /** One process of `size`. It takes items `rank`, `rank + size` and so on of the epoch's order. */
@@ -17,6 +27,8 @@ export interface EpochOptions {
   /** Batches of this shard that are already done. Their items are not read. */
   skip?: number;
   shard?: Shard;
+  /** The indices in each batch, in place of those that the loader would choose. */
+  indices?: readonly ArrayLike<number>[];
 }
 
 type Collate = (items: never[]) => unknown;
@@ -25,6 +37,23 @@ const WHOLE: Shard = { rank: 0, size: 1 };
 
 const isCollate = (value: unknown): boolean =>
   typeof value === 'function' || typeof (value as { collate?: unknown } | null)?.collate === 'function';
+
+/** A sampler; what makes one, as `!name:` does; or its draw, to be the same in each epoch. */
+type Sampling<Kind, Entry> = Kind | ((options: { dataset: Dataset<unknown> }) => Kind) | Iterable<Entry>;
+
+const isIterable = (value: unknown): value is Iterable<unknown> =>
+  typeof value === 'object' && Symbol.iterator in Object(value);
+
+function samplingOption<Kind extends object, Entry>(
+  method: keyof Kind & string,
+  example: string,
+): z.ZodType<Sampling<Kind, Entry> | null | undefined, Sampling<Kind, Entry> | null | undefined> {
+  const fits = (value: unknown): boolean =>
+    typeof value === 'function' || isIterable(value) || hasMethods<Kind>(value, method);
+  return z
+    .custom<Sampling<Kind, Entry>>(fits, `expected a list, or an object with ${method}(), such as ${example}`)
+    .nullish();
+}
 
 /**
  * Batches of a dataset, in an order that depends only on the seed and the epoch. Audio is decoded ahead on other
@@ -45,6 +74,13 @@ export class DataLoader<Batch = PaddedBatch> {
     prefetch_factor: z.int().nonnegative().nullish(),
     /** By default, the run's seed. */
     seed: z.int().nullish(),
+    /** Chooses each epoch's items, in place of `shuffle`. */
+    sampler: samplingOption<Sampler, number>('order', '!new:sbts.BalancingDataSampler').optional(),
+    /** Chooses each epoch's batches, in place of `batch_size`, `shuffle` and `drop_last`. */
+    batch_sampler: samplingOption<BatchSampler, Iterable<number>>(
+      'batches',
+      '!new:sbts.DynamicBatchSampler',
+    ).optional(),
     // PyTorch's, so that its YAML files load. They have no effect.
     pin_memory: z.boolean().optional(),
     persistent_workers: z.boolean().optional(),
@@ -54,8 +90,12 @@ export class DataLoader<Batch = PaddedBatch> {
   readonly options: Options<typeof DataLoader>;
 
   constructor(dataset: Dataset<unknown> | readonly unknown[], options: OptionsIn<typeof DataLoader> = {}) {
-    this.dataset = 'get' in dataset ? dataset : { length: dataset.length, get: (index) => dataset[index] };
+    this.dataset =
+      'get' in dataset ? dataset : { length: dataset.length, rows: dataset, get: (index) => dataset[index] };
     this.options = parseOptions(DataLoader, options);
+    if (this.options.sampler && this.options.batch_sampler) {
+      throw new InputError('DataLoader: give either `sampler` or `batch_sampler`, not both.');
+    }
   }
 
   /** Batches in an epoch. */
@@ -64,22 +104,25 @@ export class DataLoader<Batch = PaddedBatch> {
   }
 
   /** Batches in an epoch for one process. With `drop_last`, all processes get the same number. */
-  count({ rank, size }: Shard = WHOLE): number {
-    const { batch_size, drop_last } = this.options;
-    if (drop_last) return Math.floor(this.dataset.length / (batch_size * size));
-    return Math.ceil(Math.ceil(Math.max(0, this.dataset.length - rank) / size) / batch_size);
+  count({ rank, size }: Shard = WHOLE, epoch = 0): number {
+    const { sampler, batch_sampler, batch_size, drop_last } = this.options;
+    if (sampler || batch_sampler) return planOf(this, epoch, size)[rank].length;
+    return countBatches(this.dataset.length, { batch_size, drop_last }, rank, size);
   }
 
-  async *batches({ epoch = 0, skip = 0, shard = WHOLE }: EpochOptions = {}): AsyncGenerator<Batch, void> {
-    const { batch_size, num_workers, prefetch_factor } = this.options;
+  async *batches({ epoch = 0, skip = 0, shard = WHOLE, indices }: EpochOptions = {}): AsyncGenerator<Batch, void> {
+    const { num_workers, prefetch_factor } = this.options;
     const seed = this.options.seed ?? currentSeed();
-    const order = this.order(seed, epoch).filter((_, place) => place % shard.size === shard.rank);
-    const total = this.count(shard);
+    const plan = indices ?? planOf(this, epoch, shard.size)[shard.rank];
+    // A subclass may count fewer.
+    const total = Math.min(
+      plan.length,
+      this.count === DataLoader.prototype.count ? Infinity : this.count(shard, epoch),
+    );
     const lookAhead = prefetch_factor ?? 3;
 
     const read = (batch: number): Promise<unknown[]> => {
-      const indices = order.subarray(batch * batch_size, (batch + 1) * batch_size);
-      const items = Promise.all(Array.from(indices, async (index) => this.dataset.get(index, { epoch, seed })));
+      const items = Promise.all(Array.from(plan[batch], async (index) => this.dataset.get(index, { epoch, seed })));
       // A failure ahead is reported when its turn comes, so every step before it still runs.
       items.catch(() => undefined);
       return items;
@@ -115,9 +158,22 @@ export class DataLoader<Batch = PaddedBatch> {
     const collate = this.options.collate_fn ?? paddedBatch;
     return (typeof collate === 'function' ? collate(items) : collate.collate(items)) as Batch;
   }
+}
 
-  private order(seed: number, epoch: number): Uint32Array {
-    const order = new Uint32Array(this.dataset.length).map((_, index) => index);
-    return this.options.shuffle ? Random.from(seed, epoch, 'order').shuffle(order) : order;
-  }
+/** What `loader` gives each of `size` processes in an epoch, of the items that are `pending`. */
+export function planOf(
+  { dataset, options }: DataLoader<unknown>,
+  epoch: number,
+  size: number,
+  pending?: Pending,
+): BatchPlan {
+  const made = <Kind>(given: Kind | ((options: { dataset: Dataset<unknown> }) => Kind)): Kind =>
+    given instanceof Function ? given({ dataset }) : given;
+  const [items, batches] = [made(options.sampler), made(options.batch_sampler)];
+  const batching = {
+    ...options,
+    sampler: isIterable(items) ? { order: () => items } : items,
+    batch_sampler: isIterable(batches) ? { batches: () => batches } : batches,
+  };
+  return planBatches(batching, { dataset, epoch, seed: options.seed ?? currentSeed() }, size, pending);
 }

@@ -7,6 +7,7 @@ export { type KernelTime, kernel, startProfile } from './kernel.ts';
 export { exportOnnx } from './onnx/export.ts';
 export { OnnxModel, type OnnxPort, type OnnxValue } from './onnx/model.ts';
 export { gelu, silu } from './ops/activations.ts';
+export { adadeltaUpdate, rmspropUpdate } from './ops/adaptive-updates.ts';
 export { type AttentionOptions, attention } from './ops/attention.ts';
 export { type Conv1dOptions, type ConvTranspose1dOptions, conv1d, convTranspose1d } from './ops/conv1d.ts';
 export { type Conv2dOptions, conv2d } from './ops/conv2d.ts';

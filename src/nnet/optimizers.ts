@@ -20,6 +20,17 @@ export function parametersOf(modules: Record<string, Module>): Map<string, Param
 }
 declare(parametersOf, { args: { modules: is.object } });
 
+/** How some parameters differ from the rest of their optimizer's. */
+export interface GroupSettings {
+  /** Their rate while the optimizer has the one that it was made with. A schedule scales both alike. */
+  lr?: number;
+  /** The same as a multiple of the optimizer's rate. */
+  lr_scale?: number;
+  weight_decay?: number;
+}
+
+type Group = Omit<GroupSettings, 'lr'>;
+
 interface OptimizerState {
   lr: number;
   configured_lr: number;
@@ -35,7 +46,9 @@ export abstract class Optimizer implements Stateful<OptimizerState> {
   lr: number;
   /** How many times `step` has run. */
   steps = 0;
-  private readonly configuredRate: number;
+  /** The rate that it was made with. */
+  readonly initialLr: number;
+  readonly #groups = new Map<Parameter, Group>();
   private readonly slotNames: string[];
   private slots = new Map<string, Parameter>();
   private updates = new Map<string, number>();
@@ -47,7 +60,7 @@ export abstract class Optimizer implements Stateful<OptimizerState> {
       if (!seen.has(parameter)) this.parameters.set(name, parameter);
       seen.add(parameter);
     }
-    this.lr = this.configuredRate = lr;
+    this.lr = this.initialLr = lr;
     this.slotNames = slotNames;
   }
 
@@ -59,17 +72,41 @@ export abstract class Optimizer implements Stateful<OptimizerState> {
     at: { step: number; scale: number },
   ): void;
 
+  /** Gives those of `parameters` that it updates settings of their own, and returns how many they are. */
+  setGroup(parameters: Iterable<Parameter>, { lr, lr_scale, weight_decay }: GroupSettings): number {
+    const own = new Set(this.parameters.values());
+    const members = [...parameters].filter((parameter) => own.has(parameter));
+    if (members.length > 0 && weight_decay !== undefined && !this.#decaying) {
+      throw new InputError(`${this.constructor.name} has no \`options.weight_decay\`, so a group cannot have one.`);
+    }
+    if (members.length > 0 && lr !== undefined && this.initialLr === 0) {
+      throw new InputError(
+        `${this.constructor.name} starts at a rate of 0, so give the group an \`lr_scale\`, not an \`lr\`.`,
+      );
+    }
+    const scale = lr === undefined ? lr_scale : lr / this.initialLr;
+    for (const parameter of members) {
+      const before = this.#groups.get(parameter);
+      this.#groups.set(parameter, {
+        lr_scale: scale ?? before?.lr_scale,
+        weight_decay: weight_decay ?? before?.weight_decay,
+      });
+    }
+    return members.length;
+  }
+
   /** Updates each parameter that has a gradient. `scale` multiplies the gradients first, which is how they are clipped. */
   step(scale = 1): void {
     for (const [name, parameter] of this.parameters) {
-      if (!parameter.grad) continue;
+      const { grad } = parameter;
+      if (!grad) continue;
       const step = (this.updates.get(name) ?? 0) + 1;
       this.updates.set(name, step);
       const slots = this.slotNames.map((slot) => [
         slot,
         this.slot(`${name}.${slot}`, () => tf.fill(parameter.shape, 0)),
       ]);
-      this.update(parameter, parameter.grad, Object.fromEntries(slots), { step, scale });
+      this.#asGroupOf(parameter, () => this.update(parameter, grad, Object.fromEntries(slots), { step, scale }));
     }
     this.steps++;
   }
@@ -104,14 +141,35 @@ export abstract class Optimizer implements Stateful<OptimizerState> {
 
   saveState(): OptimizerState {
     const updates = Object.fromEntries([...this.updates].sort(([a], [b]) => (a < b ? -1 : 1)));
-    return { lr: this.lr, configured_lr: this.configuredRate, steps: this.steps, updates };
+    return { lr: this.lr, configured_lr: this.initialLr, steps: this.steps, updates };
   }
 
   loadState({ lr, configured_lr, steps, updates }: OptimizerState): void {
     // Whoever resumes with another `lr` means it to apply.
-    this.lr = configured_lr === this.configuredRate ? lr : this.configuredRate;
+    this.lr = configured_lr === this.initialLr ? lr : this.initialLr;
     this.steps = steps;
     this.updates = new Map(Object.entries(updates));
+  }
+
+  /** The subclass's options, if they have a weight decay. */
+  get #decaying(): { weight_decay: number } | undefined {
+    const { options } = this as { options?: { weight_decay: number } };
+    return typeof options?.weight_decay === 'number' ? options : undefined;
+  }
+
+  /** Runs `work` with a group's rate and decay in place of the optimizer's, so that no subclass need know of groups. */
+  #asGroupOf(parameter: Parameter, work: () => void): void {
+    const { lr_scale = 1, weight_decay } = this.#groups.get(parameter) ?? {};
+    const options = this.#decaying ?? { weight_decay: 0 };
+    const own = [this.lr, options.weight_decay];
+    this.lr *= lr_scale;
+    if (weight_decay !== undefined) options.weight_decay = weight_decay;
+    try {
+      work();
+    } finally {
+      this.lr = own[0];
+      if (weight_decay !== undefined) options.weight_decay = own[1];
+    }
   }
 
   private slot(key: string, initial: () => Tensor): Parameter {
@@ -122,7 +180,10 @@ export abstract class Optimizer implements Stateful<OptimizerState> {
 }
 declare(Optimizer, { args: { settings: is.object, slotNames: is.list } });
 
-const params = z.custom<Map<string, Parameter>>((value) => value instanceof Map, "expected a module's parameters()");
+export const params = z.custom<Map<string, Parameter>>(
+  (value) => value instanceof Map,
+  "expected a module's parameters()",
+);
 const amount = z.number().nonnegative();
 const beta = amount.lt(1);
 

@@ -1,46 +1,20 @@
 import { z } from 'zod';
-import { is } from '../engine/arguments.ts';
 import { declare } from '../support/component.ts';
+import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
-import type { Stateful } from '../support/state.ts';
-
-/** What a scheduler needs of an optimizer. */
-export interface HasRate {
-  lr: number;
-}
-
-/** A scheduled value before and after a step. */
-export type Change = [old: number, next: number];
-
-/** A schedule that has state. Brain checkpoints each one that it finds among the hyperparameters. */
-export abstract class Scheduler<State> implements Stateful<State> {
-  protected state: State;
-
-  constructor(state: State) {
-    this.state = state;
-  }
-
-  saveState(): State {
-    return { ...this.state };
-  }
-
-  loadState(state: State): void {
-    this.state = { ...state };
-  }
-}
-
-/** Sets the learning rate, and returns the change. */
-export function updateLearningRate(optimizer: HasRate, lr: number): Change {
-  const old = optimizer.lr;
-  optimizer.lr = lr;
-  return [old, lr];
-}
-declare(updateLearningRate, { args: { optimizer: is.object, lr: is.real } });
+import {
+  type Change,
+  EpochwiseScheduler,
+  type HasRate,
+  Scheduler,
+  StepwiseScheduler,
+  updateLearningRate,
+} from './scheduler.ts';
 
 const rate = z.number().nonnegative();
 
 /** A linear warm-up, then decay with the inverse square root of the step (Vaswani et al., 2017). */
-export class NoamScheduler extends Scheduler<{ steps: number }> {
+export class NoamScheduler extends StepwiseScheduler {
   static readonly schema = z.strictObject({
     lr_initial: rate,
     n_warmup_steps: z.number().positive(),
@@ -49,23 +23,26 @@ export class NoamScheduler extends Scheduler<{ steps: number }> {
   readonly options: Options<typeof NoamScheduler>;
 
   constructor(options: OptionsIn<typeof NoamScheduler>) {
-    super({ steps: 0 });
+    super();
     this.options = parseOptions(NoamScheduler, options);
   }
 
   /** Call after each optimizer step. Sets the rate. */
   step(optimizer: HasRate): Change {
+    return this.advance(optimizer);
+  }
+
+  protected override rateAfter(steps: number): number {
     const { lr_initial, n_warmup_steps, model_size } = this.options;
-    const steps = ++this.state.steps;
     // Without a model size, the peak is `lr_initial`.
     const scale = model_size === null ? n_warmup_steps ** 0.5 : model_size ** -0.5;
-    return updateLearningRate(optimizer, lr_initial * scale * Math.min(steps ** -0.5, steps * n_warmup_steps ** -1.5));
+    return lr_initial * scale * Math.min(steps ** -0.5, steps * n_warmup_steps ** -1.5);
   }
 }
 declare(NoamScheduler, { aliases: ['speechbrain.nnet.schedulers.NoamScheduler'] });
 
 /** Triangles between two rates, each side `step_size` steps long (Smith, 2017). */
-export class CyclicLRScheduler extends Scheduler<{ steps: number }> {
+export class CyclicLRScheduler extends StepwiseScheduler {
   static readonly schema = z.strictObject({
     base_lr: rate.default(0.001),
     max_lr: rate.default(0.006),
@@ -81,21 +58,21 @@ export class CyclicLRScheduler extends Scheduler<{ steps: number }> {
   readonly options: Options<typeof CyclicLRScheduler>;
 
   constructor(options: OptionsIn<typeof CyclicLRScheduler>) {
-    super({ steps: 0 });
+    super();
     this.options = parseOptions(CyclicLRScheduler, options);
   }
 
   /** Call after each optimizer step. Sets the rate. */
   onBatchEnd(optimizer: HasRate): Change {
-    return updateLearningRate(optimizer, this.rateAt(++this.state.steps));
+    return this.advance(optimizer);
   }
 
   /** The rates of the last step and of the one after the next, as SpeechBrain logs them each epoch. Changes nothing. */
   step(): Change {
-    return [this.rateAt(Math.max(0, this.state.steps - 1)), this.rateAt(this.state.steps + 1)];
+    return [this.rateAfter(Math.max(0, this.state.steps - 1)), this.rateAfter(this.state.steps + 1)];
   }
 
-  private rateAt(steps: number): number {
+  protected override rateAfter(steps: number): number {
     const { base_lr, max_lr, step_size } = this.options;
     const cycle = Math.floor(1 + steps / (2 * step_size));
     const height = Math.max(0, 1 - Math.abs(steps / step_size - 2 * cycle + 1));
@@ -111,7 +88,7 @@ export class CyclicLRScheduler extends Scheduler<{ steps: number }> {
 declare(CyclicLRScheduler, { aliases: ['speechbrain.nnet.schedulers.CyclicLRScheduler'] });
 
 /** Multiplies a value by `decay_factor` every `decay_drop` epochs, or halves it smoothly every `half_life`. */
-export class StepScheduler {
+export class StepScheduler extends EpochwiseScheduler {
   static readonly schema = z
     .strictObject({
       initial_value: z.number(),
@@ -126,21 +103,25 @@ export class StepScheduler {
   readonly options: Options<typeof StepScheduler>;
 
   constructor(options: OptionsIn<typeof StepScheduler>) {
+    super();
     this.options = parseOptions(StepScheduler, options);
   }
 
   /** The values for `epoch`, counted from 1, and for the next. */
   step(epoch: number): Change {
+    return this.around(epoch);
+  }
+
+  protected override valueIn(epoch: number): number {
     const { initial_value, decay_factor, decay_drop, half_life } = this.options;
     const [factor, drop] = half_life ? [2 ** (-1 / half_life), 1] : [decay_factor ?? 0.5, decay_drop ?? 2];
-    const at = (index: number): number => initial_value * factor ** Math.floor(index / drop);
-    return [at(epoch), at(epoch + 1)];
+    return initial_value * factor ** Math.floor(epoch / drop);
   }
 }
 declare(StepScheduler, { aliases: ['speechbrain.nnet.schedulers.StepScheduler'] });
 
 /** A straight line from `initial_value` in the first epoch to `final_value` in the last. */
-export class LinearScheduler {
+export class LinearScheduler extends EpochwiseScheduler {
   static readonly schema = z.strictObject({
     initial_value: z.number(),
     final_value: z.number(),
@@ -149,17 +130,19 @@ export class LinearScheduler {
   readonly options: Options<typeof LinearScheduler>;
 
   constructor(options: OptionsIn<typeof LinearScheduler>) {
+    super();
     this.options = parseOptions(LinearScheduler, options);
   }
 
   /** The values for `epoch`, counted from 1, and for the next. */
   step(epoch: number): Change {
+    return this.around(epoch);
+  }
+
+  protected override valueIn(epoch: number): number {
     const { initial_value, final_value, epoch_count } = this.options;
-    const at = (index: number): number => {
-      const share = epoch_count > 1 ? Math.min(1, Math.max(0, index - 1) / (epoch_count - 1)) : 0;
-      return initial_value * (1 - share) + final_value * share;
-    };
-    return [at(epoch), at(epoch + 1)];
+    const share = epoch_count > 1 ? Math.min(1, Math.max(0, epoch - 1) / (epoch_count - 1)) : 0;
+    return initial_value * (1 - share) + final_value * share;
   }
 }
 declare(LinearScheduler, { aliases: ['speechbrain.nnet.schedulers.LinearScheduler'] });
@@ -195,6 +178,15 @@ export class NewBobScheduler extends Scheduler<{ scale: number; previous: number
     state.previous = metric;
     return [old, initial_value * state.scale];
   }
+
+  override afterEpoch(_optimizers: HasRate[], _epoch: number, metric: number): void {
+    // A figure that could not be measured would hide the next epoch's lack of improvement too.
+    if (!Number.isNaN(metric)) this.step(metric);
+  }
+
+  override rateIn(): number | undefined {
+    return this.state.previous === null ? undefined : this.options.initial_value * this.state.scale;
+  }
 }
 declare(NewBobScheduler, { aliases: ['speechbrain.nnet.schedulers.NewBobScheduler'] });
 
@@ -228,5 +220,37 @@ export class ReduceLROnPlateau extends Scheduler<{ best: number; failures: numbe
     );
     return changes[changes.length - 1];
   }
+
+  override afterEpoch(optimizers: HasRate[], epoch: number, metric: number): void {
+    this.step(optimizers, epoch, metric);
+  }
 }
 declare(ReduceLROnPlateau, { aliases: ['speechbrain.nnet.schedulers.ReduceLROnPlateau'] });
+
+/** Multiplies the rate by `gamma` after each epoch, as `torch.optim.lr_scheduler.ExponentialLR`. */
+export class ExponentialLR extends Scheduler {
+  static readonly schema = z.strictObject({
+    optimizer: z
+      .custom<HasRate>((value) => typeof (value as HasRate | null)?.lr === 'number', 'expected an optimizer')
+      .optional(),
+    gamma: z.number().positive(),
+    last_epoch: z.literal(-1, 'a run resumes from its checkpoint, so leave it at -1').default(-1),
+  });
+  readonly options: Options<typeof ExponentialLR>;
+
+  constructor(options: OptionsIn<typeof ExponentialLR>) {
+    super();
+    this.options = parseOptions(ExponentialLR, options);
+  }
+
+  /** Call after each epoch. Sets the rate. */
+  step(optimizer = this.options.optimizer): Change {
+    if (!optimizer) throw new InputError('ExponentialLR was made without an optimizer, so give one to step().');
+    return updateLearningRate(optimizer, optimizer.lr * this.options.gamma);
+  }
+
+  override rateIn(epoch: number, { initialLr }: HasRate): number | undefined {
+    return initialLr === undefined ? undefined : initialLr * this.options.gamma ** (epoch - 1);
+  }
+}
+declare(ExponentialLR, { aliases: ['torch.optim.lr_scheduler.ExponentialLR'] });

@@ -23,6 +23,7 @@ import {
   listCheckpoints,
   pruneCheckpoints,
   recoverableFile,
+  removeAverage,
   writeCheckpoint,
 } from './store.ts';
 
@@ -53,6 +54,9 @@ export type SaveOptions = OptionsIn<typeof saving>;
 /** Where in training a checkpoint is made. */
 export type Whereabouts = Pick<CheckpointRecord, 'epoch' | 'step' | 'phase' | 'end_of_epoch' | 'debug'>;
 
+/** What a checkpoint records of its merit, and how many like it are kept. */
+export type Standing = Pick<CheckpointRecord, 'meta' | 'min_keys' | 'max_keys' | 'num_to_keep' | 'pinned'>;
+
 /** Saves and restores named objects. Under MPI every rank calls its methods, and rank 0 writes. */
 export class Checkpointer {
   static readonly schema = z.strictObject({
@@ -65,6 +69,8 @@ export class Checkpointer {
   readonly recoverables = new Map<string, Recoverable>();
   /** Brain sets this. Without one, checkpoints are numbered in order. */
   whereabouts?: () => Whereabouts;
+  /** Brain sets this, to bring its own state up to date before each save. It may ask for more to be kept. */
+  beforeSave?: (standing: Standing) => Standing;
   /** The last checkpoint that was saved or loaded. */
   current?: Whereabouts;
   private readonly partial: boolean;
@@ -92,20 +98,23 @@ export class Checkpointer {
 
   /** Saves a checkpoint, then removes all but the two latest and the best. */
   async saveAndKeepOnly(options: SaveOptions = {}): Promise<void> {
-    const { meta, ...policy } = parseOptions(saving, options);
+    const given = parseOptions(saving, options);
+    const figures = Object.fromEntries(Object.entries(given.meta).map(([key, value]) => [key, value ?? null]));
+    const standing = { ...given, meta: figures };
+    const { meta, ...policy } = this.beforeSave?.(standing) ?? standing;
     const here = this.whereabouts?.() ?? this.nextInLine();
     const states = Array.from(this.recoverables, ([name, object]) => ({ name, object, plain: plainStateOf(object) }));
     if (isMainProcess()) {
       for (const key of [...policy.min_keys, ...policy.max_keys].filter((key) => !(key in meta))) {
         log.once('warn', `Checkpoints are ranked by \`${key}\`, but one was saved with no such key in its meta.`);
       }
-      const figures = Object.fromEntries(Object.entries(meta).map(([key, value]) => [key, value ?? null]));
       states.sort((a, b) => (a.name < b.name ? -1 : 1));
       writeCheckpoint(
         this.folder,
-        { format: FORMAT_VERSION, ...here, ...policy, meta: figures },
+        { format: FORMAT_VERSION, ...here, ...policy, meta },
         states.map(({ name, object, plain }) => [name, encodeRecoverable(object, plain)]),
       );
+      removeAverage(this.folder);
       pruneCheckpoints(this.folder);
     }
     this.current = here;
@@ -124,7 +133,7 @@ export class Checkpointer {
     if (ranking.min_key !== undefined && ranking.max_key !== undefined) {
       throw new InputError('Give either min_key or max_key to choose a checkpoint, not both.');
     }
-    return this.recover(() => findCheckpoint(this.folder, 'best', ranking));
+    return this.recover(() => findCheckpoint(this.folder, 'best', { ...ranking, single: true }));
   }
 
   private recover(find: () => Checkpoint | undefined): Checkpoint | undefined {

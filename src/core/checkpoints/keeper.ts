@@ -1,12 +1,14 @@
 import { basename } from 'node:path';
+import { currentSeed } from '../../engine/index.ts';
 import { Module } from '../../nnet/module.ts';
-import { Scheduler } from '../../nnet/schedulers.ts';
 import { log } from '../../support/log.ts';
 import { randomStreams } from '../distributed/replicas.ts';
+import { gather, isMainProcess, runOnMain } from '../distributed/world.ts';
 import type { Position } from '../position.ts';
 import { timed } from '../profile.ts';
 import type { RunOptions } from '../run-options.ts';
-import type { Checkpointer } from './checkpointer.ts';
+import { checkpointsToAverage, loadAverage, storeAverage } from './average.ts';
+import type { Checkpointer, Standing } from './checkpointer.ts';
 import type { Ranking } from './ranking.ts';
 import { isStateful, type Recoverable } from './recoverable.ts';
 
@@ -25,12 +27,7 @@ export class Keeper {
   }
 
   /** Adds whatever has state and is not among the recoverables yet, so that a YAML file cannot forget it. */
-  enrol(
-    modules: [string, Module][],
-    hparams: object,
-    optimizers: Record<string, Recoverable> = {},
-    counter?: Recoverable,
-  ): void {
+  enrol(modules: [string, Module][], others: [string, Recoverable][], counter?: Recoverable): void {
     const { checkpointer, position, options } = this;
     const { recoverables } = checkpointer;
     const add = (name: string, object: Recoverable): void => {
@@ -49,8 +46,7 @@ export class Keeper {
         module.loadStateDict === Module.prototype.loadStateDict ? [...module.stateDict().values()] : [module];
       if (isStateful(module) || parts.some((part) => !covered.has(part))) add(name, module);
     }
-    for (const [name, value] of Object.entries(hparams)) if (value instanceof Scheduler) add(name, value);
-    for (const [name, optimizer] of Object.entries(optimizers)) add(name, optimizer);
+    for (const [name, object] of others) add(name, object);
     if (counter && !recoverables.has('counter')) add('counter', counter);
     checkpointer.addRecoverable('brain', position);
     checkpointer.addRecoverable('random', randomStreams);
@@ -62,18 +58,47 @@ export class Keeper {
 
   /** Loads the latest checkpoint, if there is one. */
   resume(): void {
+    const seed = currentSeed();
     const checkpoint = this.checkpointer.resume();
     const { epoch, next, batch, step } = this.position.at;
     [this.lastTime, this.lastSettledStep] = [performance.now(), step];
     const where = next === 'train' ? `in epoch ${epoch}, after batch ${batch}` : `after epoch ${epoch}`;
     if (checkpoint) log.info(`Resuming from ${basename(checkpoint.path)}, ${where}.`);
+    if (currentSeed() !== seed) {
+      log.warn(`This run keeps its seed, ${currentSeed()}. To train with seed ${seed}, choose a new output_folder.`);
+    }
   }
 
-  /** Loads the best checkpoint, if there is one. */
+  /** Loads the best checkpoint, if there is one, and with `avg_checkpoints` the mean weights of the best. */
   loadBest(ranking: Ranking): void {
+    const { folder, recoverables } = this.checkpointer;
+    const count = this.options.avg_checkpoints;
     const checkpoint = this.checkpointer.loadBest(ranking);
-    if (checkpoint) log.info(`Evaluating ${basename(checkpoint.path)}, from epoch ${checkpoint.record.epoch}.`);
-    else log.warn(`${this.checkpointer.folder} has no checkpoint, so the weights are evaluated as they are.`);
+    const [sources] = gather(
+      checkpoint && count > 1 && isMainProcess() ? checkpointsToAverage(folder, count, ranking) : [],
+    );
+    if (sources.length > 1) {
+      loadAverage(sources, recoverables);
+      log.info(
+        `Evaluating the mean of the checkpoints of epochs ${sources.map(({ record }) => record.epoch).join(', ')}.`,
+      );
+    } else if (checkpoint) log.info(`Evaluating ${basename(checkpoint.path)}, from epoch ${checkpoint.record.epoch}.`);
+    else log.warn(`${folder} has no checkpoint, so the weights are evaluated as they are.`);
+  }
+
+  /** Has `prepare` called before each save, the recipe's own too, and keeps the checkpoints that are to be averaged. */
+  watchSaves(prepare: ((standing: Standing) => void) | undefined): void {
+    this.checkpointer.beforeSave = (standing) => {
+      prepare?.(standing);
+      const candidate = this.position.at.next === 'done' || standing.min_keys.length + standing.max_keys.length > 0;
+      return { ...standing, num_to_keep: Math.max(standing.num_to_keep, candidate ? this.options.avg_checkpoints : 1) };
+    };
+  }
+
+  /** Makes the folder serve the weights that `loadBest` gives. */
+  async publish(): Promise<void> {
+    const { folder, recoverables } = this.checkpointer;
+    await runOnMain(() => storeAverage(folder, this.options.avg_checkpoints, recoverables));
   }
 
   /** Whether an interval has run out. Ask after each batch at which a save is possible. */
@@ -86,12 +111,13 @@ export class Keeper {
     return minutes > 0 && performance.now() - this.lastTime > minutes * 60_000;
   }
 
-  /** Saves, unless there is a checkpoint of this very place already. */
-  async save(): Promise<void> {
+  /** Saves, unless there is a checkpoint of this very place already that is not `outdated`. */
+  async save(outdated = false): Promise<void> {
     const { epoch, step, next } = this.position.at;
     const { current } = this.checkpointer;
     this.lastTime = performance.now();
-    if (current?.step === step && (next !== 'done' || (current.end_of_epoch && current.epoch === epoch))) return;
+    const here = current?.step === step && (next !== 'done' || (current.end_of_epoch && current.epoch === epoch));
+    if (here && !outdated) return;
     await timed('checkpoints', () => this.checkpointer.saveAndKeepOnly());
   }
 }

@@ -52,5 +52,7 @@ export function checkpointsToKeep<T extends Recorded>(newestFirst: T[]): Set<T> 
     ...newestFirst.map(({ record }) => (rankingsOf(record).length > 0 ? 0 : record.num_to_keep)),
     0,
   );
-  return new Set([...keep, ...newestFirst.slice(0, latestCount)]);
+  // Those within an epoch must not crowd out the epochs that are to be averaged.
+  const ends = latestCount > 1 ? newestFirst.filter(({ record }) => record.end_of_epoch) : [];
+  return new Set([...keep, ...newestFirst.slice(0, latestCount), ...ends.slice(0, latestCount)]);
 }

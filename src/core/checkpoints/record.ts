@@ -26,6 +26,8 @@ const recordSchema = z.object({
   num_to_keep: z.int().positive(),
   pinned: z.boolean(),
   debug: z.boolean(),
+  /** The checkpoints whose mean this is. */
+  averaged: z.array(z.string()).optional(),
   files: z.record(z.string().regex(RECOVERABLE_NAME), z.object({ bytes: z.int().nonnegative(), sha256: z.string() })),
   end_of_epoch: z.boolean(),
 });

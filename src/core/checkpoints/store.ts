@@ -25,6 +25,8 @@ export interface Checkpoint {
 }
 
 const PREFIX = 'CKPT+';
+/** The mean of the best checkpoints. It serves as the best one, and no run resumes from it. */
+const AVERAGE = 'AVERAGE';
 /** Marks a folder that is being written or removed. */
 const SCRATCH = '.scratch+';
 
@@ -64,6 +66,30 @@ function faultOf({ path, record }: Checkpoint, depth: 'sizes' | 'checksums'): st
   return undefined;
 }
 
+/** Whether every byte of a checkpoint is as it was written. */
+export function isWhole(checkpoint: Checkpoint): boolean {
+  return faultOf(checkpoint, 'checksums') === undefined;
+}
+
+/** The mean of the best checkpoints, if the run in `folder` ended with one. */
+export function findAverage(folder: string): Checkpoint | undefined {
+  const path = join(folder, AVERAGE);
+  if (!existsSync(path)) return undefined;
+  const record = readRecord(path);
+  if (record && isWhole({ path, record })) return { path, record };
+  log.once('warn', `${path} is damaged, so it is not used. The training command makes it again.`);
+  return undefined;
+}
+
+export function removeAverage(folder: string): void {
+  const [path, scratch] = [join(folder, AVERAGE), join(folder, SCRATCH + AVERAGE)];
+  writing(folder, () => {
+    rmSync(scratch, { recursive: true, force: true });
+    if (existsSync(path)) renameSync(path, scratch);
+    rmSync(scratch, { recursive: true, force: true });
+  });
+}
+
 /** The checkpoints in `folder` that have a record, newest first. */
 export function listCheckpoints(folder: string): Checkpoint[] {
   return entriesOf(folder, PREFIX)
@@ -87,13 +113,16 @@ function inOrderOfChoice(all: Checkpoint[], which: 'best' | 'latest', ranking: R
 
 /**
  * The best or the latest checkpoint in `folder` whose checksums hold, or undefined if there is none at all. Damaged
- * ones are named and passed over. The folder's writer passes `setAside`, which renames them to `DAMAGED+…`.
+ * ones are named and passed over. The folder's writer passes `setAside`, which renames them to `DAMAGED+…`. The best is
+ * the mean that the run ended with, if it has one, unless a `single` checkpoint is asked for.
  */
 export function findCheckpoint(
   folder: string,
   which: 'best' | 'latest',
-  { setAside = false, ...ranking }: Ranking & { setAside?: boolean } = {},
+  { setAside = false, single = false, ...ranking }: Ranking & { setAside?: boolean; single?: boolean } = {},
 ): Checkpoint | undefined {
+  const average = which === 'best' && !single ? findAverage(folder) : undefined;
+  if (average) return average;
   const all = listCheckpoints(folder);
   const unrecorded = entriesOf(folder, PREFIX).filter((path) => !all.some((each) => each.path === path));
   const faults = new Map(unrecorded.map((path) => [path, `${RECORD_FILE} is missing or cut short`]));
@@ -124,7 +153,8 @@ function freeName(folder: string, name: string): string {
 }
 
 /** Names say where in training a checkpoint was made, so they sort, and equal runs give equal names. */
-function nameOf({ epoch, step, end_of_epoch }: CheckpointRecord): string {
+function nameOf({ epoch, step, end_of_epoch, averaged }: CheckpointRecord): string {
+  if (averaged) return AVERAGE;
   return `${PREFIX}${String(epoch).padStart(4, '0')}-${String(step).padStart(8, '0')}-${end_of_epoch ? 'end' : 'at'}`;
 }
 

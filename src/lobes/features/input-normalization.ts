@@ -23,6 +23,8 @@ export class InputNormalization extends Module {
     device: z.string().optional(),
   });
   readonly options: Options<typeof InputNormalization>;
+  /** Has Brain hold its statistics while any part of the model is frozen. */
+  readonly normalisesInput = true;
   /** Made when their size is known: by the first batch, or by a checkpoint. */
   private global?: Record<'count' | 'mean' | 'deviation', Parameter>;
 
