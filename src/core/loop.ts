@@ -20,7 +20,7 @@ import type { Hooks, SubStage } from './hooks.ts';
 import { lockFolder } from './lock.ts';
 import { announceBatch, type BatchSource, batchCount, type Data, noBatches, runPass } from './passes.ts';
 import { type Place, Position } from './position.ts';
-import { Pretrainer } from './pretrainer.ts';
+import { warmStart } from './pretrainer.ts';
 import { startTrainingProfile } from './profile.ts';
 import { refreshReport } from './run-log.ts';
 import type { Stage } from './stage.ts';
@@ -100,8 +100,7 @@ export class Loop<Batch> {
     try {
       this.resume(run);
       await brain.onFitStart();
-      const { pretrainer } = brain.hparams as { pretrainer?: unknown };
-      if (position.at.step === 0 && pretrainer instanceof Pretrainer && !pretrainer.loaded) await pretrainer.load();
+      if (position.at.step === 0) await warmStart(brain.hparams, brain.runOptions);
       this.stop.listen();
       while (!this.finished) await this.runEpoch(run);
       const reason = this.reasonToStop();

@@ -170,6 +170,14 @@ function writeHashed(file: string, pieces: Iterable<Uint8Array>): CheckpointReco
   return { bytes: statSync(file).size, sha256: hash.digest('hex') };
 }
 
+const listeners = new Set<() => void>();
+
+/** Calls `listener` whenever this process has written a checkpoint of training. Returns the function that ends this. */
+export function onCheckpoint(listener: () => void): () => void {
+  listeners.add(listener);
+  return () => void listeners.delete(listener);
+}
+
 /** Writes a checkpoint under a scratch name, and gives it its own only once every byte is on the disk. */
 export function writeCheckpoint(
   folder: string,
@@ -195,6 +203,7 @@ export function writeCheckpoint(
       throw error;
     }
   });
+  if (!record.averaged) for (const listener of listeners) listener();
   return { path, record };
 }
 
