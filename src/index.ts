@@ -1,4 +1,5 @@
 // The public API. Each file under api/ lists the public names of one folder.
+/// <reference types="node" preserve="true" />
 import './registry.ts';
 
 export * from './api/augment.ts';

@@ -17,7 +17,11 @@ function load_data_csv(file: string, replacements?: Record<string, string> | nul
 }
 declare(load_data_csv, {
   aliases: [`${MODULE}.load_data_csv`],
-  args: { csv_path: is.text, replacements: is.optional.any },
+  args: {
+    csv_path: is.text,
+    replacements: is.optional.any,
+    col_types: z.null('columns are typed by their values').optional(),
+  },
   outside: true,
 });
 

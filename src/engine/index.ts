@@ -14,7 +14,7 @@ export { type Conv2dOptions, conv2d } from './ops/conv2d.ts';
 export { type Complex, fourier } from './ops/fourier.ts';
 export { frame, overlapAdd, type PaddingMode, padTime, spaced } from './ops/frames.ts';
 export { linear } from './ops/linear.ts';
-export { lengthMask } from './ops/mask.ts';
+export { lengthMask, maskBefore } from './ops/mask.ts';
 export { dropout, randomNormal, randomUniform } from './ops/noise.ts';
 export { type BatchNormOptions, batchNorm, globalNorm, layerNorm } from './ops/normalization.ts';
 export { adamUpdate, gradientNorm, sgdUpdate } from './ops/optimizer.ts';

@@ -1,5 +1,6 @@
+// The types of chained calls, `x.mul(y)`. An import would be left out of the published declarations.
+/// <reference types="@tensorflow/tfjs-core/dist/public/chained_ops/register_all_chained_ops.d.ts" preserve="true" />
 import type * as Core from '@tensorflow/tfjs-core';
-import type {} from '@tensorflow/tfjs-core/dist/public/chained_ops/register_all_chained_ops.js';
 
 // TensorFlow.js types a tensor by its rank, which makes `x.shape[1]` possibly undefined and needs a cast at most
 // calls. These are its own types with the rank taken out.

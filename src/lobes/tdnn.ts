@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { conv1d, type Tensor, tf } from '../engine/index.ts';
 import { TorchConv1d } from '../nnet/conv.ts';
+import { convolveBeside } from '../nnet/fusions.ts';
 import { Module } from '../nnet/module.ts';
 
 /** Which frames of a batch count. */
@@ -60,8 +61,10 @@ export class TimeDelay extends Module {
     this.reach = (dilation * (kernel_size - 1)) / 2;
   }
 
-  forward(x: Tensor, frames?: readonly number[]): Tensor {
+  /** `beside` [batch, 1, channels] is joined to every frame, in a pointwise convolution. */
+  forward(x: Tensor, frames?: readonly number[], beside?: Tensor): Tensor {
     const { conv, reach } = this;
+    if (beside) return convolveBeside(conv, x, beside);
     if (reach === 0) return conv.forward(x);
     if (frames?.some((count) => count !== x.shape[1] || count <= reach))
       return conv.forward(reflectEach(x, frames, reach));

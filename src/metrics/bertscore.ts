@@ -1,6 +1,7 @@
 /** BERTScore (Zhang et al., 2020): each token is matched to its most similar token on the other side. */
 import { z } from 'zod';
 import { is } from '../engine/arguments.ts';
+import { dot } from '../processing/vectors.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
@@ -47,12 +48,6 @@ declare(getBertscoreTokenWeights, {
   aliases: ['speechbrain.utils.bertscore.get_bertscore_token_weights'],
   args: { tokenizer: is.object, corpus: is.optional.list },
 });
-
-function dot(a: Float32Array, b: Float32Array): number {
-  let sum = 0;
-  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
-  return sum;
-}
 
 interface Embedded {
   token: number;

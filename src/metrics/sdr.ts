@@ -1,6 +1,7 @@
 /** BSS-eval (Vincent, Gribonval and Févotte, 2006) with time-invariant distortion filters, as `mir_eval` computes it. */
 import FFT from 'fft.js';
 import { is } from '../engine/arguments.ts';
+import { dot } from '../processing/vectors.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { bestPermutation } from '../support/permutations.ts';
@@ -42,12 +43,6 @@ function correlator(signals: Signal[]): (a: Signal, b: Signal) => Float64Array {
     fft.inverseTransform(lags, product);
     return Float64Array.from({ length: TAPS }, (_, lag) => lags[2 * lag]);
   };
-}
-
-function dot(a: Signal, b: Signal, count: number): number {
-  let sum = 0;
-  for (let i = 0; i < count; i++) sum += a[i] * b[i];
-  return sum;
 }
 
 /** One value for each basis vector, where vector `lag * sources + source` is that source delayed by `lag`. */

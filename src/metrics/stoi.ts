@@ -2,6 +2,7 @@
 // ESTOI: Jensen and Taal, "An algorithm for predicting the intelligibility of speech masked by modulated noise", 2016.
 import FFT from 'fft.js';
 import { is } from '../engine/arguments.ts';
+import { dot } from '../processing/vectors.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { resampleLikeOctave } from './stoi-resample.ts';
@@ -61,12 +62,6 @@ function bandEnvelopes(signal: Float64Array): Float64Array[] {
     }
   });
   return envelopes;
-}
-
-function dot(a: Float64Array, b: Float64Array): number {
-  let sum = 0;
-  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
-  return sum;
 }
 
 function norm(values: Float64Array): number {

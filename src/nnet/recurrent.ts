@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { dropout, linear, type Parameter, type Tensor, tf } from '../engine/index.ts';
+import { dropout, linear, maskBefore, type Parameter, type Tensor, tf } from '../engine/index.ts';
 import { inferLstm } from '../engine/ops/lstm-inference.ts';
 import { gru, lstm, type Recurrence, type RecurrenceOptions } from '../engine/ops/recurrent.ts';
 import { declare } from '../support/component.ts';
@@ -66,7 +66,7 @@ export function stepMask(lengths: Tensor, time: number): Tensor {
     .mul(time)
     .mul(1 + 1e-6)
     .maximum(1);
-  return tf.range(0, time).add(1).expandDims(1).lessEqual(steps).cast('float32').expandDims(2);
+  return maskBefore(steps.floor(), time).transpose().expandDims(2);
 }
 
 /** Layers of one kind of cell, in one or both directions, under PyTorch's parameter names. */

@@ -1,10 +1,8 @@
-import { type Tensor, tf } from '../engine/index.ts';
+import { maskBefore, scope, type Tensor, tf } from '../engine/index.ts';
 
 /** [batch, steps]: 1 within each item's length and 0 after it. The lengths count steps. */
 export function sequenceMask(lengths: number[], steps: number = Math.max(...lengths)): Tensor {
-  const mask = new Float32Array(lengths.length * steps);
-  for (const [item, length] of lengths.entries()) mask.fill(1, item * steps, item * steps + Math.min(length, steps));
-  return tf.tensor(mask, [lengths.length, steps]);
+  return scope(() => maskBefore(tf.tensor(lengths, [lengths.length]), steps));
 }
 
 /** Lowers `scores` [batch, queries, keys] so far where `mask` [batch, keys] is 0 that a softmax gives them nothing. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Tensor, tf } from '../engine/index.ts';
+import { detach, maskBefore, type Tensor, tf } from '../engine/index.ts';
 import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { Module } from './module.ts';
@@ -23,6 +23,17 @@ export function weightedMoments(x: Tensor, weights?: Tensor): { mean: Tensor; va
   return { mean, variance: weightedMean(x.sub(mean).square(), weights) };
 }
 
+/** The mean and the biased variance over time under the softmax of `scores`, which has the shape of `x`, times `weights`. */
+export function attentiveMoments(x: Tensor, scores: Tensor, weights?: Tensor): { mean: Tensor; variance: Tensor } {
+  const excluded = (given: Tensor): Tensor => tf.lessEqual(given, 0).cast('float32').mul(1e4);
+  const logits = weights ? scores.add(weights.maximum(1e-30).log().sub(excluded(weights)).expandDims(2)) : scores;
+  // The softmax's division waits until after the sums, where it is one row an item.
+  const attention = logits.sub(detach(logits).max(1, true)).exp();
+  const total = attention.sum(1, true);
+  const mean = attention.mul(x).sum(1, true).div(total);
+  return { mean, variance: attention.mul(x.sub(mean).square()).sum(1, true).div(total) };
+}
+
 /** The mean and the standard deviation over time, side by side. */
 export class StatisticsPooling extends Module {
   static readonly schema = z
@@ -39,7 +50,7 @@ export class StatisticsPooling extends Module {
   forward(x: Tensor, lengths?: Tensor): Tensor {
     if (!lengths) return this.pool(x);
     const time = x.shape[1] as number;
-    return this.pool(x, tf.less(tf.range(0, time), lengths.mul(time).round().expandDims(1)).cast('float32'));
+    return this.pool(x, maskBefore(lengths.mul(time).round(), time));
   }
 
   /** The same under frame weights [batch, time], which may be any numbers from 0 up. */

@@ -4,9 +4,9 @@ import { declare } from '../support/component.ts';
 /** An embedding, or any other list of numbers. */
 export type Vector = ArrayLike<number>;
 
-export function dot(a: Vector, b: Vector): number {
+export function dot(a: Vector, b: Vector, count: number = a.length): number {
   let sum = 0;
-  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
+  for (let i = 0; i < count; i++) sum += a[i] * b[i];
   return sum;
 }
 

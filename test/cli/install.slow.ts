@@ -74,6 +74,8 @@ const sources = {
 
 const userCode = `
 import { type LoadedModel, Linear, loadModel, type Tensor, tf } from 'sbts';
+import { shippedRecipes } from '../../src/core/runs/recipe.ts';
+import { exampleFiles } from '../docs/markdown.ts';
 const y: Tensor = new Linear({ input_size: 2, n_neurons: 3 }).forward(tf.ones([1, 2]));
 const model: LoadedModel = await loadModel('results/mine/demo/1');
 console.log(JSON.stringify([y.shape, model.task]));
@@ -87,6 +89,8 @@ for (const [name, sourceOf] of Object.entries(sources)) {
     const installed = join(project, 'node_modules/sbts');
     const command = [process.execPath, join(installed, 'bin/sbts.js')];
     const sbts = (...args) => run(project, ...command, ...args);
+
+    const tsc = (folder) => run(project, process.execPath, join(root, 'node_modules/typescript/bin/tsc'), '-p', folder);
 
     before(() =>
       run(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', sourceOf(copyOfCheckout())),
@@ -110,6 +114,7 @@ for (const [name, sourceOf] of Object.entries(sources)) {
       if (name === 'a git URL') rmSync(join(project, 'node_modules/onnxruntime-node'), { recursive: true });
       sbts('new', 'mine');
       const trained = JSON.parse(sbts('train', 'mine', 'hparams/demo.yaml', '--json'));
+      tsc('mine');
       assert.ok(trained.test.error_rate < 20, JSON.stringify(trained));
       assert.deepEqual(JSON.parse(sbts('evaluate', 'results/mine/demo/1', '--json')), trained);
     });
@@ -120,8 +125,16 @@ for (const [name, sourceOf] of Object.entries(sources)) {
         [1, 3],
         'classification',
       ]);
-      const types = join(root, 'node_modules/@types');
-      run(project, process.execPath, join(root, 'node_modules/typescript/bin/tsc'), '-p', 'mine', '--typeRoots', types);
+      tsc('mine');
+    });
+
+    test("a copy of each recipe and the manual's examples pass tsc", {
+      skip: name === 'a git URL' && 'the tarball has the same files',
+    }, () => {
+      for (const recipe of shippedRecipes()) sbts('new', `copies/${recipe}`, '--from', recipe);
+      cpSync(folderWith(exampleFiles()), join(project, 'copies/examples'), { recursive: true });
+      cpSync(join(project, 'copies/asr/tsconfig.json'), join(project, 'copies/tsconfig.json'));
+      tsc('copies');
     });
 
     test("an error in the user's code points to their line", () => {

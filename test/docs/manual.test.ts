@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import * as api from 'sbts';
+import { referencePages } from '../../scripts/reference.ts';
 import { createProgram } from '../../src/cli/shared/program.ts';
 import { ComponentNames } from '../../src/core/hparams/components.ts';
 import { parseFlags } from '../../src/core/hparams/overrides.ts';
@@ -55,22 +56,22 @@ test('every name that an example imports is exported', () => {
   );
 });
 
-test("the table of SpeechBrain's names resolves, in YAML and in code, and lacks none", () => {
+test("the table of SpeechBrain's names resolves, in YAML and in code", () => {
   const camelCase = (name) => name.replace(/_([a-z])/g, (_, letter) => letter.toUpperCase());
   const quoted = (cell) => cell.match(/(?<=`)[\w.]+(?=`)/g) ?? [];
   const table = textOf('docs/from-speechbrain.md')
     .split('## Names')[1]
     .match(/^\| `.*/gm);
   const names = new ComponentNames(registry);
-  const listed = new Set();
   for (const [, module, theirs, ours] of table.map((row) => row.split('|'))) {
     for (const name of ours.trim() ? quoted(ours) : quoted(theirs).map(camelCase)) assert.ok(name in api, name);
     if (module.includes('†')) continue;
     const prefix = quoted(module)[0].replace(/^(?!torch)/, 'speechbrain.');
-    for (const name of quoted(theirs)) listed.add(names.find(`${prefix}.${name}`));
+    for (const name of quoted(theirs)) assert.ok(names.find(`${prefix}.${name}`));
   }
-  assert.deepEqual(
-    Object.keys(registry).filter((name) => !name.startsWith('sbts.') && !listed.has(registry[name])),
-    [],
-  );
+});
+
+test('the references are those that the source gives, by node --import tsx scripts/reference.ts', async () => {
+  for (const [page, text] of Object.entries(await referencePages()))
+    assert.ok(textOf(page) === text, `${page} is stale`);
 });

@@ -58,11 +58,16 @@ export function describeComponents(registry: ComponentTable, word = ''): Compone
   return entries.sort((a, b) => a.name.localeCompare(b.name, 'en'));
 }
 
-/** `name(required, optional?, key=default)`, with the aliases under it. */
-export function spellComponent(entry: ComponentEntry): string {
-  const list = Object.entries(entry.arguments).map(([key, argument]) => {
+/** `required, optional?, key=default`. */
+export function spellArguments(all: [string, ArgumentEntry][]): string {
+  const spell = ([key, argument]: [string, ArgumentEntry]): string => {
     if (argument.default !== undefined) return `${key}=${JSON.stringify(argument.default)}`;
     return argument.required ? key : `${key}?`;
-  });
-  return [`${entry.name}(${list.join(', ')})`, ...entry.aliases.map((alias) => `    ${alias}`)].join('\n');
+  };
+  return all.map(spell).join(', ');
+}
+
+/** A name with its arguments, and its aliases under it. */
+export function spellComponent({ name, aliases, arguments: all }: ComponentEntry): string {
+  return [`${name}(${spellArguments(Object.entries(all))})`, ...aliases.map((alias) => `    ${alias}`)].join('\n');
 }

@@ -70,7 +70,7 @@ function filterBank(up: number, down: number): FilterBank {
   return bank;
 }
 
-function dot(filter: Float32Array, input: Float32Array, at: number): number {
+function filterAt(filter: Float32Array, input: Float32Array, at: number): number {
   // Four sums, so that no addition waits for the one before it.
   let a = 0;
   let b = 0;
@@ -116,7 +116,7 @@ export class Resampler {
     let offset = (this.produced * down) % up;
     let at = 0;
     for (let i = 0; i < output.length; i++) {
-      output[i] = dot(bank.filter(offset), input, at);
+      output[i] = filterAt(bank.filter(offset), input, at);
       at += Math.floor((offset + down) / up);
       offset = (offset + down) % up;
     }

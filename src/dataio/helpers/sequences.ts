@@ -1,7 +1,7 @@
 // Small conversions between labels, lengths and tensors.
 
 import { is } from '../../engine/arguments.ts';
-import { scope, type Tensor, tf } from '../../engine/index.ts';
+import { maskBefore, scope, type Tensor, tf } from '../../engine/index.ts';
 import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 
@@ -46,7 +46,7 @@ export function lengthToMask(
 ): Tensor {
   return scope(() => {
     const steps = max_len ?? Math.trunc(length.max().dataSync()[0]);
-    return tf.range(0, steps).less(length.cast('float32').expandDims(1)).cast(dtype);
+    return maskBefore(length.cast('float32'), steps).cast(dtype);
   });
 }
 declare(lengthToMask, {

@@ -1,9 +1,10 @@
 // The blocks of ECAPA-TDNN. Tensors are [batch, time, channels] throughout.
-import { detach, dropout, linear, type Tensor, tf } from '../../../engine/index.ts';
+import { dropout, type Tensor, tf } from '../../../engine/index.ts';
 import { type Activation, makeActivation, ReLU } from '../../../nnet/activations.ts';
+import { activateAndNormalize } from '../../../nnet/fusions.ts';
 import { type Layer, Module } from '../../../nnet/module.ts';
 import { TorchBatchNorm1d } from '../../../nnet/normalization.ts';
-import { VARIANCE_FLOOR, weightedMean, weightedMoments } from '../../../nnet/statistics-pooling.ts';
+import { attentiveMoments, VARIANCE_FLOOR, weightedMean, weightedMoments } from '../../../nnet/statistics-pooling.ts';
 import { type DelayOptions, type FrameContext, TimeDelay } from '../../tdnn.ts';
 
 interface BlockOptions extends DelayOptions {
@@ -14,7 +15,7 @@ interface BlockOptions extends DelayOptions {
 
 /** Convolution, activation, batch norm. */
 export class TDNNBlock extends Module {
-  readonly delay: TimeDelay;
+  private readonly delay: TimeDelay;
   private readonly activation: Layer;
   private readonly norm: TorchBatchNorm1d;
   private readonly dropout: number;
@@ -27,14 +28,9 @@ export class TDNNBlock extends Module {
     this.dropout = options.dropout ?? 0;
   }
 
-  forward(x: Tensor, { frames }: FrameContext = {}): Tensor {
-    return this.activate(this.delay.forward(x, frames));
-  }
-
-  /** All that follows the convolution. */
-  activate(x: Tensor): Tensor {
-    const relu = this.activation instanceof ReLU;
-    const y = this.norm.forward(relu ? x : this.activation.forward(x), { relu });
+  /** `beside` [batch, 1, channels] is joined to every frame. */
+  forward(x: Tensor, { frames }: FrameContext = {}, beside?: Tensor): Tensor {
+    const y = activateAndNormalize(this.activation, this.norm, this.delay.forward(x, frames, beside));
     if (!this.training || this.dropout === 0) return y;
     return y.mul(dropout(tf.ones([y.shape[0], 1, y.shape[2] as number]), this.dropout));
   }
@@ -127,25 +123,8 @@ export class AttentiveStatisticsPooling extends Module {
 
   /** [batch, time, channels] to [batch, 1, 2 * channels]. A frame's attention is multiplied by its weight. */
   forward(x: Tensor, weights?: Tensor): Tensor {
-    let logits = this.score.forward(this.tdnn.activate(this.project(x, weights)).tanh());
-    if (weights) {
-      const excluded = tf.lessEqual(weights, 0).cast('float32').mul(1e4);
-      logits = logits.add(weights.maximum(1e-30).log().sub(excluded).expandDims(2));
-    }
-    // A softmax over time, whose division waits until after the sums, where it is one row an item.
-    const attention = logits.sub(detach(logits).max(1, true)).exp();
-    const total = attention.sum(1, true);
-    const mean = attention.mul(x).sum(1, true).div(total);
-    const variance = attention.mul(x.sub(mean).square()).sum(1, true).div(total);
-    return statistics({ mean, variance });
-  }
-
-  /** The first convolution, over each frame beside the recording's statistics. Their term is one row an item. */
-  private project(x: Tensor, weights?: Tensor): Tensor {
-    const { conv } = this.tdnn.delay;
-    if (!this.globalContext) return conv.forward(x);
-    const channels = conv.options.in_channels / 3;
-    const [local, global] = tf.split(conv.weight.squeeze([2]), [channels, 2 * channels], 1);
-    return linear(x, local).add(linear(statistics(weightedMoments(x, weights)), global, conv.bias));
+    const context = this.globalContext ? statistics(weightedMoments(x, weights)) : undefined;
+    const scores = this.score.forward(this.tdnn.forward(x, {}, context).tanh()); // [batch, time, channels]
+    return statistics(attentiveMoments(x, scores, weights));
   }
 }
