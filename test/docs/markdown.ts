@@ -30,10 +30,10 @@ export function commandsOf(page) {
 
 /** Every TypeScript example as a file: under the name in its first line, else under one from its page. */
 export function exampleFiles() {
-  const named = (page, code, index) => /^\/\/ (\S+\.m?ts)\b/.exec(code)?.[1] ?? `example-${index + 1}.mts`;
+  const named = (code, index) => /^\/\/ (\S+\.m?ts)\b/.exec(code)?.[1] ?? `example-${index + 1}.mts`;
   const folderOf = (page) => page.replace(/\W/g, '-');
   const files = pages.flatMap((page) =>
-    blocksOf(page, 'ts').map((code, index) => [`${folderOf(page)}/${named(page, code, index)}`, code]),
+    blocksOf(page, 'ts').map((code, index) => [`${folderOf(page)}/${named(code, index)}`, code]),
   );
   // The architecture's examples are of the engine's insides.
   return Object.fromEntries(files.filter(([path]) => !path.startsWith('docs-architecture')));
