@@ -42,6 +42,7 @@ export {
   type TacotronText,
 } from '../lobes/models/mstacotron2/model.ts';
 export * from '../lobes/models/resepformer/model.ts';
+export * from '../lobes/models/resnet/index.ts';
 export { type SeparatorModules, TasNetDecoder, TasNetEncoder } from '../lobes/models/tasnet/model.ts';
 export { StftDecoder, StftEncoder } from '../lobes/models/tasnet/stft-filterbank.ts';
 export { type LeftContext, TransformerEncoder, TransformerEncoderLayer } from '../lobes/models/transformer/model.ts';

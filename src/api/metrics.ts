@@ -17,6 +17,7 @@ export { BERTScoreStats, type TextModel } from '../metrics/bertscore.ts';
 export type { DerOptions, DerReport, DiarizationErrors } from '../metrics/der.ts';
 export { ErrorRateStats } from '../metrics/error-rate.ts';
 export type { ErrorRateSummary } from '../metrics/error-report.ts';
+export { PLDA } from '../metrics/plda.ts';
 export { type PairMetric, type PairMetricFunction, type PairMetricName, ScoringPool } from '../metrics/pool.ts';
 export { QualityStats } from '../metrics/quality-stats.ts';
 export type { ScoreNorm, ScoringOptions } from '../metrics/score-norm.ts';

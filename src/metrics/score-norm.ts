@@ -1,12 +1,16 @@
 import { is } from '../engine/arguments.ts';
-import { linear, scope, tf } from '../engine/index.ts';
-import { cosineSimilarity, unitVector, type Vector } from '../processing/vectors.ts';
+import { linear, scope, type Tensor, tf } from '../engine/index.ts';
+import { cosineSimilarity, dot, type Vector } from '../processing/vectors.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
+import { progress } from '../support/progress.ts';
+import type { PLDA } from './plda.ts';
 
 const kinds = ['z-norm', 't-norm', 's-norm'] as const;
 /** Bounds the memory of one product against the cohort. */
-const SCORES_PER_PRODUCT = 2 ** 23;
+const SCORES_PER_PRODUCT = 2 ** 24;
+/** The cohort goes to the device in pieces of this many embeddings, so that it is never copied whole. */
+const COHORT_PIECE = 2 ** 14;
 
 /** Standardises a score by the impostor scores of the enrolment side (z), of the test side (t), or of both (s). */
 export type ScoreNorm = (typeof kinds)[number];
@@ -17,6 +21,8 @@ export interface ScoringOptions {
   cohort?: readonly Vector[];
   /** Only this many of each recording's highest impostor scores count. Default: all. */
   cohort_size?: number | null;
+  /** A trained model, whose log-likelihood ratio takes the place of the cosine. */
+  plda?: PLDA | null;
 }
 
 /** Throws unless `name` is a known normalisation, or none. */
@@ -35,28 +41,49 @@ function standardiser(impostorScores: Float32Array): Standardise {
   return (score) => (score - mean) / Math.max(Math.sqrt(variance), 1e-6);
 }
 
-function standardisers(embeddings: Vector[], cohort: readonly Vector[], top: number): Standardise[] {
-  const rows = Math.ceil(SCORES_PER_PRODUCT / cohort.length);
-  return scope(() => {
-    const impostors = tf.tensor(cohort.map(unitVector));
-    const result: Standardise[] = [];
-    for (let first = 0; first < embeddings.length; first += rows) {
-      const block = embeddings.slice(first, first + rows).map(unitVector);
-      const scores = scope(() => linear(tf.tensor(block), impostors).dataSync() as Float32Array);
-      for (const row of block.keys()) {
-        const own = scores.slice(row * cohort.length, (row + 1) * cohort.length);
-        result.push(standardiser(top < own.length ? own.sort().subarray(-top) : own));
-      }
-    }
-    return result;
-  });
+/** `vectors` at length 1, as [count, size]. */
+function unitRows(vectors: readonly Vector[], size: number): Tensor {
+  const values = new Float32Array(vectors.length * size);
+  for (const [row, vector] of vectors.entries()) {
+    if (vector.length !== size)
+      throw new InputError(`Embeddings of ${size} and ${vector.length} values do not compare.`);
+    const scale = 1 / (Math.sqrt(dot(vector, vector)) || 1);
+    for (let i = 0; i < size; i++) values[row * size + i] = vector[i] * scale;
+  }
+  return tf.tensor(values, [vectors.length, size]);
 }
 
-/** The cosine score of each trial, normalised against a cohort if asked. `embeddings` is keyed as the trials are. */
+function inPieces<T>(items: readonly T[], size: number): T[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, at) => items.slice(at * size, (at + 1) * size));
+}
+
+function standardisers(embeddings: Vector[], cohort: readonly Vector[], top: number): Standardise[] {
+  const size = cohort[0].length;
+  const bar = progress({ label: 'Scoring against the cohort', total: embeddings.length, unit: 'recordings' });
+  try {
+    return scope(() => {
+      const impostors = inPieces(cohort, COHORT_PIECE).map((piece) => unitRows(piece, size));
+      return inPieces(embeddings, Math.ceil(SCORES_PER_PRODUCT / cohort.length)).flatMap((block) => {
+        const highest = scope(() => {
+          const rows = unitRows(block, size);
+          const products = impostors.map((piece) => linear(rows, piece));
+          const scores = tf.concat(products, 1); // [block, cohort]
+          return (top < cohort.length ? tf.topk(scores, top).values : scores).dataSync() as Float32Array;
+        });
+        bar.tick(block.length);
+        return block.map((_, row) => standardiser(highest.subarray(row * top, (row + 1) * top)));
+      });
+    });
+  } finally {
+    bar.stop();
+  }
+}
+
+/** Each trial's cosine, normalised against a cohort if asked, or its PLDA score. `embeddings` is keyed as trials are. */
 export function scoreTrials(
   trials: readonly { enrol: string; test: string }[],
   embeddings: ReadonlyMap<string, Vector>,
-  { score_norm, cohort = [], cohort_size }: ScoringOptions = {},
+  { score_norm, cohort = [], cohort_size, plda }: ScoringOptions = {},
 ): number[] {
   checkScoreNorm(score_norm);
   const embedding = (name: string): Vector => {
@@ -64,6 +91,12 @@ export function scoreTrials(
     if (!found) throw new InputError(`A trial names ${name}, which has no embedding.`);
     return found;
   };
+  if (plda) {
+    if (score_norm) throw new InputError(`${score_norm} is for cosines. With PLDA, set score_norm to null.`);
+    const named = new Set(trials.flatMap(({ enrol, test }) => [enrol, test]));
+    const projected = new Map([...named].map((name) => [name, plda.project(embedding(name))]));
+    return trials.map(({ enrol, test }) => plda.compare(projected.get(enrol) ?? [], projected.get(test) ?? []));
+  }
   const scores = trials.map(({ enrol, test }) => cosineSimilarity(embedding(enrol), embedding(test)));
   if (!score_norm) return scores;
   const top = Math.min(cohort_size ?? Infinity, cohort.length);
@@ -76,5 +109,10 @@ export function scoreTrials(
 }
 declare(scoreTrials, {
   args: { trials: is.list, embeddings: is.object },
-  options: { score_norm: is.optional.text, cohort: is.optional.list, cohort_size: is.optional.integer },
+  options: {
+    score_norm: is.optional.text,
+    cohort: is.optional.list,
+    cohort_size: is.optional.integer,
+    plda: is.optional.any,
+  },
 });

@@ -1,0 +1,2 @@
+export { ResNetClassifier } from './classifier.ts';
+export { ResNet } from './model.ts';
