@@ -114,13 +114,17 @@ const HEADER_BYTES = 512;
 
 const BLOCK_FRAMES = 2 ** 16;
 
-/** Opens any file that ffmpeg reads, at its own rate and with all its channels. `input` is ffmpeg's arguments for it. */
-export async function openWithFfmpeg(file: string, input: string[] = []): Promise<Decoder & { close(): void }> {
+/** Opens any file that ffmpeg reads, in its own `format` unless one is given. `input` is ffmpeg's arguments for it. */
+export async function openWithFfmpeg(
+  file: string,
+  { input, format }: { input?: string[]; format?: Pick<Decoder, 'sampleRate' | 'channels'> } = {},
+): Promise<Decoder & { close(): void }> {
+  const conversion = format ? ['-ar', `${format.sampleRate}`, '-ac', `${format.channels}`] : [];
   let complaint: string | undefined;
   const output = ffmpegOutput({
     source: file,
     input,
-    output: ['-map', '0:a:0', '-map_metadata', '-1', '-c:a', 'pcm_f32le', '-f', 'wav'],
+    output: ['-map', '0:a:0', '-map_metadata', '-1', ...conversion, '-c:a', 'pcm_f32le', '-f', 'wav'],
     onComplaint(line: string): void {
       complaint ??= line;
     },

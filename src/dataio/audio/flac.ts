@@ -58,7 +58,7 @@ async function* blocksFromFfmpeg(
   start: number,
   stop: number,
 ): AsyncGenerator<Float32Array[]> {
-  const decoder = await openWithFfmpeg(file, ['-err_detect', 'crccheck+explode']);
+  const decoder = await openWithFfmpeg(file, { input: ['-err_detect', 'crccheck+explode'], format: stream });
   let at = 0;
   try {
     for await (const block of decoder.blocks(0, Infinity)) {

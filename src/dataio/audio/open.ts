@@ -3,15 +3,18 @@ import { InputError } from '../../support/errors.ts';
 import { reading } from '../../support/text.ts';
 import { openWithFfmpeg } from './ffmpeg.ts';
 import { flacStart, openFlac } from './flac.ts';
+import { openM4a } from './m4a.ts';
+import { isMp4 } from './mp4.ts';
 import type { Bytes, Decoder } from './types.ts';
 import { isWav, openWav } from './wav.ts';
 
 /** A decoder that runs in this process, if there is one for the file. */
-async function openHere(bytes: Bytes): Promise<Decoder | undefined> {
+function openHere(bytes: Bytes): Decoder | undefined {
   const flac = flacStart(bytes);
   if (flac !== undefined) return openFlac(bytes, flac);
   const head = bytes.read(0, 12);
-  return isWav(head) ? openWav(bytes) : undefined;
+  if (isWav(head)) return openWav(bytes);
+  return isMp4(head) ? openM4a(bytes) : undefined;
 }
 
 /** Opens a file by what it holds, whatever its extension. */
@@ -32,7 +35,7 @@ export async function openAudio(file: string): Promise<Decoder & { close(): void
   };
   let decoder: Decoder | undefined;
   try {
-    decoder = await openHere(bytes);
+    decoder = openHere(bytes);
   } finally {
     if (!decoder) closeSync(descriptor);
   }

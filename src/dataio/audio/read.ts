@@ -127,7 +127,7 @@ declare(streamAudio, {
   options: { sampleRate: is.optional.real, quiet: is.optional.flag },
 });
 
-/** The rate, channel count and exact length of a file: from the header of WAV and FLAC, by decoding for the rest. */
+/** The rate, channel count and exact length of a file: from the header of WAV, FLAC and M4A, by decoding for the rest. */
 export async function audioInfo(file: string): Promise<AudioInfo> {
   const { sampleRate, channels, frames, duration } = await probeAudio(file);
   return { sampleRate, channels, frames, duration };
