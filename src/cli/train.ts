@@ -1,5 +1,5 @@
 import { defineCommand } from './shared/command.ts';
-import { declareRecipe, planFromWords, testResults } from './shared/runs.ts';
+import { declareRecipe, planFromWords, type TrustOption, testResults } from './shared/runs.ts';
 
 const runOptions = `
 Run options (a flag wins over the YAML file, and the file over the default):
@@ -13,10 +13,11 @@ export default defineCommand({
   examples: [
     'sbts train recipes/voxceleb hparams/demo.yaml',
     'sbts train recipes/voxceleb hparams/small.yaml --data_folder=/data/voxceleb --lr=0.002',
+    'sbts train recipes/voxceleb hparams/finetune.yaml --pretrained=results/ecapa/1986 --data_folder=my-speakers',
   ],
   declare: (command) => declareRecipe(command).addHelpText('after', runOptions),
-  async run(recipe: string, hparams: string, flags: string[]) {
-    const plan = await planFromWords('train', recipe, hparams, flags);
+  async run(recipe: string, hparams: string, flags: string[], options: TrustOption) {
+    const plan = await planFromWords('train', recipe, hparams, flags, options);
     const { trainRun } = await import('../core/runs/train.ts');
     const results = await trainRun(plan);
     return results && testResults(results);

@@ -10,6 +10,11 @@ const warmStartKeys = ['pretrainer', 'pretrained_separator'];
 /** Those whose `load` has been called, whatever came of it. */
 const tried = new WeakSet<Pretrainer>();
 
+const rowNames = z.array(z.union([z.string(), z.number()])).readonly();
+
+/** How many tensors that do not fit are named on the terminal. The log has them all. */
+const MAX_LISTED = 12;
+
 const isFunction = (value: unknown): boolean => typeof value === 'function';
 
 /** Warm-starts chosen modules from other models. */
@@ -34,6 +39,10 @@ export class Pretrainer {
     conditions: z.record(z.string(), z.union([z.boolean(), z.null(), z.custom<() => unknown>(isFunction)])).default({}),
     /** The source of the loadables that have no path. */
     default_source: z.string().nullish(),
+    /** False loads what fits of a module whose shape has changed, and lists the rest, which starts afresh. */
+    strict: z.boolean().default(true),
+    /** With that, the names of the rows of a tensor such as `classifier.weight`, in the file and in the model. */
+    rows: z.record(z.string(), z.strictObject({ from: rowNames, to: rowNames })).default({}),
   });
   readonly options: Options<typeof Pretrainer>;
   /** Whether `load` has run. */
@@ -42,6 +51,9 @@ export class Pretrainer {
   constructor(options: OptionsIn<typeof Pretrainer>) {
     this.options = parseOptions(Pretrainer, options);
     const { loadables, paths } = this.options;
+    if (this.options.strict && Object.keys(this.options.rows).length > 0) {
+      throw new OptionError('Pretrainer: `rows` needs `strict: false`.', ['rows']);
+    }
     const stray = Object.keys(paths).find((name) => !(name in loadables));
     const pathless = Object.keys(loadables).find((name) => !(name in paths));
     // A spare path alone is harmless, and SpeechBrain's files have some. With a loadable left over, it is a typo.
@@ -55,11 +67,12 @@ export class Pretrainer {
 
   /** Loads the weights. Brain does so, before a run's first step, for `pretrainer` and `pretrained_separator`. */
   async load(source = this.options.default_source): Promise<void> {
-    const { loadables, paths, custom_hooks, conditions } = this.options;
+    const { loadables, paths, custom_hooks, conditions, strict, rows } = this.options;
     tried.add(this);
-    const [{ locateWeights }, { loadWeights }] = await Promise.all([
+    const [{ locateWeights }, { loadWeights }, { loadWhatFits }] = await Promise.all([
       import('./models/pretrained.ts'),
       import('./models/weights.ts'),
+      import('./models/fit.ts'),
     ]);
     for (const [name, object] of Object.entries(loadables)) {
       const condition = name in conditions ? conditions[name] : true;
@@ -70,9 +83,13 @@ export class Pretrainer {
           `Pretrainer has no source for \`${name}\`. Add it to \`paths\`, or set \`default_source\`.`,
         );
       const file = await locateWeights(path, name);
+      let misfits: string[] = [];
       if (name in custom_hooks) await custom_hooks[name](object as never, file);
-      else loadWeights(object, name, file);
-      log.info(`Loaded \`${name}\` from ${file}.`);
+      else if (strict) loadWeights(object, name, file);
+      else misfits = loadWhatFits(object, name, file, rows);
+      const more = misfits.length > MAX_LISTED ? [`and ${misfits.length - MAX_LISTED} more`] : [];
+      const list = [...misfits.slice(0, MAX_LISTED), ...more].map((line) => `\n  ${line}`).join('');
+      log.info(`Loaded \`${name}\` from ${file}${list ? `, but for:${list}` : '.'}`, list ? { misfits } : undefined);
     }
     this.loaded = true;
   }

@@ -44,7 +44,7 @@ function recordWriter(file: string): { write(line: string): void } {
 
 /**
  * Sends messages, figures and media to a run folder as well: `log.jsonl`, `report.html` and, with `use_tensorboard`,
- * event files in `logs/`. Returns the function that ends this and refreshes the report.
+ * event files in `logs/`. A message with the field `quiet` goes there alone. Returns the function that ends this and refreshes the report.
  */
 export function openRunLog(folder: string, { use_tensorboard = false } = {}): () => void {
   if (!isMainProcess()) return () => {};
@@ -53,7 +53,7 @@ export function openRunLog(folder: string, { use_tensorboard = false } = {}): ()
   const tensorboard = use_tensorboard ? new TensorboardLogger({ save_dir: join(folder, 'logs') }) : undefined;
   const previous = setLogSink((level, message, fields = {}) => {
     clearProgressLine();
-    previous(level, message, fields);
+    if (!fields.quiet) previous(level, message, fields);
     records[level](fields, '%s', message);
     if (fields.stats) tensorboard?.logStats(fields.stats as EpochStats);
   });

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { declare } from '../support/component.ts';
+import { formatFigure } from '../support/figures.ts';
 import { appendToFile } from '../support/files.ts';
 import { log } from '../support/log.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
@@ -19,10 +20,21 @@ export interface EpochStats {
 
 export const DATASETS = ['train', 'valid', 'test'] as const;
 
-function formatValue(value: number | string | boolean, precision: number): string {
-  if (typeof value !== 'number' || Number.isInteger(value)) return String(value);
+/** As SpeechBrain writes it: `9.38e-01`. */
+function forFile(value: number, precision: number): string {
+  if (Number.isInteger(value)) return String(value);
   if (value > 1 && value < 100) return value.toFixed(precision);
   return value.toExponential(precision).replace(/e([+-])(\d)$/, 'e$10$2');
+}
+
+function lineOf(stats: EpochStats, format: (value: number) => string): string {
+  const part = (figures: Stats | undefined, prefix: string): string =>
+    Object.entries(figures ?? {})
+      .filter(([, value]) => value !== undefined)
+      .map(([key, value]) => `${prefix}${key}: ${typeof value === 'number' ? format(value) : value}`)
+      .join(', ');
+  const parts = [part(stats.stats_meta, ''), ...DATASETS.map((name) => part(stats[`${name}_stats`], `${name} `))];
+  return parts.filter(Boolean).join(' - ');
 }
 
 /** Writes a line an epoch in SpeechBrain's format. The same figures go to the run's log, report and TensorBoard. */
@@ -36,16 +48,12 @@ export class FileTrainLogger {
 
   logStats(stats: EpochStats): void {
     if (!isMainProcess()) return;
-    const part = (figures: Stats | undefined, prefix: string): string =>
-      Object.entries(figures ?? {})
-        .flatMap(([key, value]) =>
-          value === undefined ? [] : `${prefix}${key}: ${formatValue(value, this.options.precision)}`,
-        )
-        .join(', ');
-    const parts = [part(stats.stats_meta, ''), ...DATASETS.map((name) => part(stats[`${name}_stats`], `${name} `))];
-    const line = parts.filter(Boolean).join(' - ');
-    appendToFile(this.options.save_file, `${line}\n`);
-    log.info(line, { stats });
+    const { save_file, precision } = this.options;
+    appendToFile(save_file, `${lineOf(stats, (value) => forFile(value, precision))}\n`);
+    log.info(
+      lineOf(stats, (value) => formatFigure(value, precision + 1)),
+      { stats },
+    );
   }
 }
 declare(FileTrainLogger, { aliases: ['speechbrain.utils.train_logger.FileTrainLogger'] });

@@ -1,5 +1,6 @@
+import { formatFigure } from '../support/figures.ts';
 import { rangeOf } from './heatmap.ts';
-import { formatNumber, type Html, html } from './html.ts';
+import { type Html, html } from './html.ts';
 
 export type Point = [x: number, y: number];
 
@@ -39,7 +40,7 @@ export function linearAxis(label: string, values: number[], { whole = false } = 
     label,
     ticks: Array.from({ length: last - first + 1 }, (_, index) => Number(((first + index) * step).toPrecision(10))),
     place: (value) => (value - low) / (high - low),
-    format: formatNumber,
+    format: (value) => formatFigure(value),
   };
 }
 
@@ -58,7 +59,7 @@ export function errorRateAxis(label: string): Axis {
     label,
     ticks: [0.001, 0.01, 0.05, 0.2, 0.5, 0.8],
     place: (value) => (probit(Math.min(high, Math.max(low, value))) - probit(low)) / (probit(high) - probit(low)),
-    format: (value) => formatNumber(100 * value),
+    format: (value) => formatFigure(100 * value),
   };
 }
 

@@ -20,10 +20,3 @@ function render(content: Content): string {
 export function html(parts: TemplateStringsArray, ...values: Content[]): Html {
   return new Html(parts.map((part, index) => part + render(values[index])).join(''));
 }
-
-/** A number for a reader: four significant digits, and an exponent when it is tiny. */
-export function formatNumber(value: number): string {
-  if (Number.isInteger(value)) return String(value);
-  const rounded = Number(value.toPrecision(4));
-  return Math.abs(rounded) < 1e-4 ? rounded.toExponential() : String(rounded);
-}

@@ -50,9 +50,11 @@ const MAX_POINTS = 500;
 
 let runFolder: string | undefined;
 
-/** Chooses the run folder that receives media, or none. */
-export function setMediaFolder(folder: string | undefined): void {
+/** Chooses the run folder that receives media, or none, and returns the one that it replaces. */
+export function setMediaFolder(folder: string | undefined): string | undefined {
+  const previous = runFolder;
   runFolder = folder;
+  return previous;
 }
 
 /** The start of a recording, turned down if it would clip. */

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
+import { formatFigure } from '../support/figures.ts';
 import { writeFileAtomic } from '../support/files.ts';
 import { type Axis, type Chart, chart, errorRateAxis, linearAxis, type Point, type Series } from './chart.ts';
-import { formatNumber, type Html, html } from './html.ts';
+import { type Html, html } from './html.ts';
 import type { Media } from './media.ts';
 import { type LoggedStats, type RunData, readRun } from './run-data.ts';
 import { style } from './style.ts';
@@ -38,7 +39,7 @@ const KNOWN = new Map(
 const MAX_WARNINGS = 50;
 
 const titleOf = (key: string): string => KNOWN.get(key.toLowerCase()) ?? key.replaceAll('_', ' ');
-const show = (value: unknown): string => (typeof value === 'number' ? formatNumber(value) : String(value ?? '–'));
+const show = (value: unknown): string => (typeof value === 'number' ? formatFigure(value) : String(value ?? '–'));
 
 function keysOf({ epochs }: RunData, group: keyof LoggedStats): string[] {
   const keys = new Set([...epochs.values()].flatMap((stats) => Object.keys(stats[group] ?? {})));

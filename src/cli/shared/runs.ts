@@ -1,9 +1,14 @@
 // What `train`, `config` and `evaluate` share.
 import type { Command } from 'commander';
-import type { RunResults } from '../../core/runs/folder.ts';
 import type { Plan } from '../../core/runs/plan.ts';
+import type { RunResults } from '../../core/runs/results.ts';
 import { InputError } from '../../support/errors.ts';
+import { formatFigure } from '../../support/figures.ts';
 import type { Result } from './command.ts';
+
+export interface TrustOption {
+  trustCode?: boolean;
+}
 
 /** Lets any `--key=value` through, as an override. */
 export function acceptOverrides(command: Command): Command {
@@ -16,7 +21,8 @@ export function declareRecipe(command: Command): Command {
   return acceptOverrides(
     command
       .argument('<recipe>', 'a recipe folder or its train.ts: from here, else in the sbts package')
-      .argument('<hparams>', 'a YAML file: from here, else in the recipe'),
+      .argument('<hparams>', 'a YAML file: from here, else in the recipe')
+      .option('--trust-code', 'run the code of the --pretrained model'),
   );
 }
 
@@ -26,20 +32,28 @@ export function requireArguments(usage: string, ...values: string[]): void {
     throw new InputError(`Overrides go last: ${usage} [--key=value]...`);
 }
 
-export async function planFromWords(name: string, recipe: string, hparams: string, flags: string[]): Promise<Plan> {
+export async function planFromWords(
+  name: string,
+  recipe: string,
+  hparams: string,
+  flags: string[],
+  { trustCode }: TrustOption,
+): Promise<Plan> {
   requireArguments(`sbts ${name} <recipe> <hparams.yaml>`, recipe, hparams);
   const { parseFlags } = await import('../../core/hparams/overrides.ts');
   const { planRun } = await import('../../core/runs/plan.ts');
   const { registry } = await import('../../registry.ts');
-  return planRun(recipe, hparams, parseFlags(flags), registry);
+  return planRun(recipe, hparams, parseFlags(flags), registry, { trust_code: trustCode });
 }
 
-/** The test results, a figure a line. */
+/** The test results, a figure a line, each beside the starting model's if the run has one. */
 export function testResults(results: RunResults): Result {
-  const show = (value: unknown): string =>
-    typeof value === 'number'
-      ? String(Number.isInteger(value) ? value : Number(value.toPrecision(4)))
-      : JSON.stringify(value);
-  const figures = Object.entries(results.test).filter(([, value]) => value !== undefined);
-  return { json: results, text: figures.map(([name, value]) => `test ${name}: ${show(value)}`).join('\n') };
+  const { test, before = {}, worse = [] } = results;
+  const show = (value: unknown): string => (typeof value === 'number' ? formatFigure(value) : JSON.stringify(value));
+  const beside = (name: string): string =>
+    before[name] === undefined
+      ? ''
+      : ` (before tuning: ${show(before[name])}${worse.includes(name) ? '; now worse' : ''})`;
+  const names = Object.keys(test).filter((name) => test[name] !== undefined);
+  return { json: results, text: names.map((name) => `test ${name}: ${show(test[name])}${beside(name)}`).join('\n') };
 }

@@ -78,7 +78,7 @@ export class Builder {
 
   private async component(call: CallNode): Promise<Component> {
     const builtIn = namesFile(call) ? undefined : this.names.find(call.target);
-    if (this.options.trusted === false && (builtIn === undefined || needsTrust(builtIn))) {
+    if ((this.options.trusted === false || call.untrusted) && (builtIn === undefined || needsTrust(builtIn))) {
       const risk = builtIn ? 'may reach files or run programs' : 'is code from the folder';
       throw new InputError(`${call.target} ${risk}. If you trust the model's author, pass --trust-code.`);
     }

@@ -1,7 +1,19 @@
 import type { Component } from '../../support/component.ts';
 import { Builder, type BuildOptions, namesFile } from './build.ts';
 import { dumpYaml } from './dump.ts';
-import { ConfigError, childOf, childrenOf, describePlace, type MappingNode, type Node, type Place } from './nodes.ts';
+import { type GraftOptions, graft } from './graft.ts';
+import {
+  type CallNode,
+  ConfigError,
+  childOf,
+  copyTree,
+  describePlace,
+  type MappingNode,
+  type Node,
+  nodesIn,
+  type Place,
+  pointersIn,
+} from './nodes.ts';
 import { applyOverride, nodeOf, type Override } from './overrides.ts';
 import { YamlReader } from './read.ts';
 import { Resolver } from './resolve.ts';
@@ -20,32 +32,73 @@ export interface ConfigurationOptions extends BuildOptions {
 /** A key of the file, or the keys that lead to a nested one. */
 export type Key = string | readonly string[];
 
+export interface Grafted {
+  config: Configuration;
+  /** Where the donor's object at `key` now is, if it came along. */
+  pathOf(key: Key): string[] | undefined;
+  /** The files that described the objects that were replaced. */
+  replacedIn: Set<string>;
+}
+
+function readRoot(file: string, options: ConfigurationOptions): MappingNode {
+  const root = new YamlReader(options.confineTo).file(file);
+  if (root.kind !== 'mapping') {
+    throw new ConfigError(
+      root.place,
+      'expected hyperparameters, one `key: value` a line, with a space after the colon.',
+    );
+  }
+  for (const [key, value] of Object.entries(options.defaults ?? {})) {
+    if (!root.entries.has(key)) root.entries.set(key, nodeOf(value, { file: `the default \`${key}\``, path: [key] }));
+  }
+  for (const override of options.overrides ?? []) applyOverride(root, override, options.optionalKeys);
+  return root;
+}
+
 /**
  * A HyperPyYAML file with its overrides applied. It is lazy: a key is resolved, checked and built when it is asked
  * for, so a fault in one key does not keep another from being used.
  */
 export class Configuration {
   readonly file: string;
+  private readonly options: ConfigurationOptions;
   private readonly root: MappingNode;
   private readonly resolver: Resolver;
   private readonly builder: Builder;
 
-  constructor(file: string, options: ConfigurationOptions) {
-    const root = new YamlReader(options.confineTo).file(file);
-    if (root.kind !== 'mapping') {
-      throw new ConfigError(
-        root.place,
-        'expected hyperparameters, one `key: value` a line, with a space after the colon.',
-      );
-    }
-    for (const [key, value] of Object.entries(options.defaults ?? {})) {
-      if (!root.entries.has(key)) root.entries.set(key, nodeOf(value, { file: `the default \`${key}\``, path: [key] }));
-    }
-    for (const override of options.overrides ?? []) applyOverride(root, override, options.optionalKeys);
+  /** `root` is the file's tree, if it has been read already. */
+  constructor(file: string, options: ConfigurationOptions, root = readRoot(file, options)) {
     this.file = file;
+    this.options = options;
     this.root = root;
     this.resolver = new Resolver(root);
     this.builder = new Builder(this.resolver, options);
+  }
+
+  /** A copy with further overrides, which builds objects of its own. `skipUnknown` leaves out those that do not apply. */
+  with(overrides: readonly Override[], { skipUnknown = false } = {}): Configuration {
+    const root = copyTree(this.root);
+    for (const override of overrides) {
+      try {
+        applyOverride(root, override, this.options.optionalKeys);
+      } catch (error) {
+        if (!skipUnknown || !(error instanceof ConfigError)) throw error;
+      }
+    }
+    return new Configuration(this.file, this.options, root);
+  }
+
+  /** A copy in which `adopt` has seen each call. */
+  adopting(adopt: (call: CallNode) => CallNode): Configuration {
+    return new Configuration(this.file, this.options, copyTree(this.root, adopt));
+  }
+
+  /** A copy with some keys of `donor`, and all that they refer to, in place of its own. */
+  graft(donor: Configuration, options: GraftOptions): Grafted {
+    const root = copyTree(this.root);
+    const { paths, replacedIn } = graft(root, donor.root, options);
+    const pathOf = (key: Key): string[] | undefined => paths.get(donor.resolver.resolve(donor.node(key)) as Node);
+    return { config: new Configuration(this.file, this.options, root), pathOf, replacedIn };
   }
 
   has(key: Key): boolean {
@@ -74,9 +127,27 @@ export class Configuration {
 
   /** Every name that follows a `!new:`, `!name:` or `!apply:` in the file. */
   targets(): string[] {
-    const nodes = new Set<Node>([this.root]);
-    for (const node of nodes) for (const [, child] of childrenOf(node)) nodes.add(child);
-    return [...new Set([...nodes].flatMap((node) => (node.kind === 'call' ? [node.target] : [])))];
+    return [...new Set(nodesIn(this.root).flatMap((node) => (node.kind === 'call' ? [node.target] : [])))];
+  }
+
+  /** Whether `key` is a `!PLACEHOLDER`. */
+  isOpen(key: Key): boolean {
+    return this.find(key)?.kind === 'placeholder';
+  }
+
+  /** Whether the value at `key` is that of a reference, or lies inside one. */
+  follows(key: readonly string[]): boolean {
+    return key.some((_, end) => this.find(key.slice(0, end + 1))?.kind === 'reference');
+  }
+
+  /** Whether any reference names the top-level `key`. */
+  refersTo(key: string): boolean {
+    return pointersIn(this.root).some(({ path }) => path[0] === key);
+  }
+
+  /** Where `key` is set. */
+  placeOf(key: Key): Place | undefined {
+    return this.find(key)?.place;
   }
 
   /** The built-in classes and functions among them. */

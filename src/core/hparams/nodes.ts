@@ -42,6 +42,8 @@ export interface CallNode {
   folder: string;
   items: Node[];
   entries: Map<string, Node>;
+  /** Set on a call that came from a model, and so may run no code of its own. */
+  untrusted?: boolean;
 }
 
 /** `<key[inner].attribute>`. */
@@ -111,11 +113,41 @@ export function childOf(node: Node, key: string): Node | undefined {
   return entry ?? ('items' in node && /^\d+$/.test(key) ? node.items[Number(key)] : undefined);
 }
 
+/** `node` and all that is written inside it, each once. */
+export function nodesIn(node: Node): Node[] {
+  const nodes = new Set([node]);
+  for (const each of nodes) for (const [, child] of childrenOf(each)) nodes.add(child);
+  return [...nodes];
+}
+
+/** The pointers of every reference that is written in `node`. */
+export function pointersIn(node: Node): Pointer[] {
+  const parts = nodesIn(node).flatMap((each) => (each.kind === 'reference' ? each.parts : []));
+  return parts.filter((part) => typeof part !== 'string');
+}
+
+/** The pointer of a bare `!ref <key>`. */
+export function barePointer(node: Node | undefined): Pointer | undefined {
+  if (node?.kind !== 'reference' || node.copy || node.parts.length > 1) return undefined;
+  const [pointer] = node.parts;
+  return typeof pointer === 'string' || pointer.attribute !== undefined ? undefined : pointer;
+}
+
 /** A new node like `node`, with `change` applied to each child. */
-export function mapChildren<T extends Node>(node: T, change: (child: Node) => Node): T {
+export function mapChildren<T extends Node>(node: T, change: (child: Node, key: string) => Node): T {
   return {
     ...node,
-    ...('items' in node && { items: node.items.map(change) }),
-    ...('entries' in node && { entries: new Map([...node.entries].map(([key, child]) => [key, change(child)])) }),
+    ...('items' in node && { items: node.items.map((item, index) => change(item, String(index))) }),
+    ...('entries' in node && { entries: new Map([...node.entries].map(([key, child]) => [key, change(child, key)])) }),
   };
+}
+
+/** A deep copy, in which `adopt` has seen each call. What an alias shares stays shared. */
+export function copyTree<T extends Node>(root: T, adopt = (call: CallNode): CallNode => call): T {
+  const copies = new Map<Node, Node>();
+  function copy(node: Node): Node {
+    if (!copies.has(node)) copies.set(node, mapChildren(node.kind === 'call' ? adopt(node) : node, copy));
+    return copies.get(node) as Node;
+  }
+  return mapChildren(root, copy);
 }

@@ -2,7 +2,7 @@
 import { homedir } from 'node:os';
 import { dump } from 'js-yaml';
 import { didYouMean, InputError } from '../../support/errors.ts';
-import { ConfigError, childOf, type MappingNode, type Node, type Place } from './nodes.ts';
+import { barePointer, ConfigError, childOf, type MappingNode, type Node, type Place } from './nodes.ts';
 import { mergeEntries } from './parse.ts';
 import { YamlReader } from './read.ts';
 import { isTuple, plainScalar } from './scalars.ts';
@@ -58,9 +58,8 @@ function readValue(text: string, old: Node | undefined, place: Place): Node {
 
 /** The node that `node` names, if it is a bare `!ref <key>`. Anything else, and a broken reference, stays as it is. */
 function throughReferences(root: MappingNode, node: Node | undefined, hops = { left: 256 }): Node | undefined {
-  if (node?.kind !== 'reference' || node.copy || node.parts.length > 1 || hops.left-- <= 0) return node;
-  const [pointer] = node.parts;
-  if (typeof pointer === 'string' || pointer.attribute !== undefined) return node;
+  const pointer = barePointer(node);
+  if (!pointer || hops.left-- <= 0) return node;
   let target: Node | undefined = root;
   for (const key of pointer.path) target = target && throughReferences(root, childOf(target, key), hops);
   return target ?? node;

@@ -8,8 +8,8 @@ import { isInside } from '../../support/inside.ts';
 import { log } from '../../support/log.ts';
 import { findCheckpoint, recoverableFile } from '../checkpoints/store.ts';
 import { Configuration, type ConfigurationOptions } from '../hparams/configuration.ts';
-import { HYPERPARAMS_FILE, readRunInfo } from '../runs/folder.ts';
-import { configurationIn, saveFolderOf } from '../runs/plan.ts';
+import { readRunInfo } from '../runs/folder.ts';
+import { HYPERPARAMS_FILE, movedTo, saveFolderOf } from '../runs/places.ts';
 import { listing, requireModelFolder } from './source.ts';
 
 /** An object that has weights: its name among the weight files, its key in the YAML file, and its file. */
@@ -92,7 +92,7 @@ export function openModelFolder(folder: string, registry: ComponentTable, truste
   };
   const info = readRunInfo(folder);
   if (info) {
-    const config = configurationIn(folder, file, options, existsSync);
+    const config = movedTo(folder, new Configuration(file, options), existsSync);
     const saveFolder = saveFolderOf(config);
     const filesFolder = config.value('save_folder');
     return {

@@ -4,7 +4,7 @@ import { basename, dirname, extname, join } from 'node:path';
 import { isFolder } from '../../dataio/folders.ts';
 import { didYouMean, InputError } from '../../support/errors.ts';
 import { findCheckpoint } from '../checkpoints/store.ts';
-import { HYPERPARAMS_FILE } from '../runs/folder.ts';
+import { HYPERPARAMS_FILE } from '../runs/places.ts';
 import { openModelFolder } from './folder.ts';
 import { isHubName } from './hub.ts';
 import { listing, locateSource } from './source.ts';

@@ -11,10 +11,10 @@ function flatten(value: unknown, key = '', into = new Map<string, string>()): Ma
   return into;
 }
 
-/** A line for each hyperparameter that differs between two described configurations. */
-export function listChanges(before: Record<string, unknown>, after: Record<string, unknown>): string[] {
-  const [old, next] = [flatten(before), flatten(after)];
-  return [...new Set([...old.keys(), ...next.keys()])]
-    .filter((key) => old.get(key) !== next.get(key))
-    .map((key) => `${key}: ${old.get(key) ?? '(not set)'} -> ${next.get(key) ?? '(not set)'}`);
+/** The dotted keys whose values are not the same in all the described configurations, with each one's value as text. */
+export function differences(configurations: Record<string, unknown>[]): Map<string, string[]> {
+  const flat = configurations.map((each) => flatten(each));
+  const keys = new Set(flat.flatMap((each) => [...each.keys()]));
+  const rows = [...keys].map((key): [string, string[]] => [key, flat.map((each) => each.get(key) ?? '(not set)')]);
+  return new Map(rows.filter(([, values]) => new Set(values).size > 1));
 }

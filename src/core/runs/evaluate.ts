@@ -6,22 +6,17 @@ import { InputError } from '../../support/errors.ts';
 import { isInside } from '../../support/inside.ts';
 import { packageRoot } from '../../support/paths.ts';
 import { listCheckpoints } from '../checkpoints/store.ts';
-import type { ConfigurationOptions } from '../hparams/configuration.ts';
+import { Configuration, type ConfigurationOptions } from '../hparams/configuration.ts';
 import type { Override } from '../hparams/overrides.ts';
 import { startDevice } from '../run-device.ts';
-import { HYPERPARAMS_FILE, type RunInfo, type RunResults, readRunInfo } from './folder.ts';
-import { configurationIn, type Plan, recipeKeys, runOptionKeys, runOptionsOf, saveFolderOf } from './plan.ts';
+import { type RunInfo, readRunInfo } from './folder.ts';
+import { HYPERPARAMS_FILE, movedTo } from './places.ts';
+import { machineOptions, type Plan, planOf, recipeKeys } from './plan.ts';
 import { importRecipe, shippedRecipes } from './recipe.ts';
-import { checkPlainKeys } from './schema.ts';
-import { inRunFolder, runTest, setUp } from './train.ts';
+import type { RunResults } from './results.ts';
+import { inRunFolder, setUp } from './set-up.ts';
+import { overridesOf, testBeside, testRun } from './test-stage.ts';
 import { isOwnCode } from './trust.ts';
-
-/** These described the machine that trained, not this one. */
-const machineOptions: Override[] = [
-  { key: 'device', value: null },
-  { key: 'threads', value: null },
-  { key: 'profile', value: false },
-];
 
 function recipeFileOf(folder: string, { recipe }: RunInfo, trusted: boolean): string {
   if (recipe.shipped !== null && shippedRecipes().includes(recipe.shipped)) {
@@ -40,7 +35,7 @@ async function planEvaluation(
   given: readonly Override[],
   registry: ComponentTable,
   trustCode: boolean,
-): Promise<Plan> {
+): Promise<{ plan: Plan; saved: Configuration }> {
   const info = existsSync(folder) ? readRunInfo(folder) : undefined;
   if (!info) {
     const found = existsSync(folder) ? 'is not a run folder: it has no env.json' : 'does not exist';
@@ -52,51 +47,39 @@ async function planEvaluation(
   const trusted = trustCode || isOwnCode(folder);
   const recipeFile = recipeFileOf(folder, info, trusted);
   const recipe = await importRecipe(recipeFile);
-  const read = (overrides: Override[]): Plan['config'] => {
-    const options: ConfigurationOptions = {
-      registry,
-      trusted,
-      overrides: [...machineOptions, ...overrides, ...given],
-      ...recipeKeys(recipe),
-      confineTo: [folder],
-      codeRoot: trustCode ? undefined : join(folder, 'recipe'),
-    };
-    return configurationIn(folder, join(folder, HYPERPARAMS_FILE), options, existsSync);
+  const options: ConfigurationOptions = {
+    registry,
+    trusted,
+    ...recipeKeys(recipe),
+    confineTo: [folder],
+    codeRoot: trustCode ? undefined : join(folder, 'recipe'),
   };
-  let config = read([]);
-  const data = config.value('data_folder');
+  let saved = movedTo(folder, new Configuration(join(folder, HYPERPARAMS_FILE), options), existsSync).with(
+    machineOptions,
+  );
+  const data = saved.value('data_folder');
   // A relative data_folder was relative to where training ran.
   if (typeof data === 'string' && !existsSync(data) && existsSync(resolve(info.cwd, data))) {
-    config = read([{ key: 'data_folder', value: resolve(info.cwd, data) }]);
+    saved = saved.with([{ key: 'data_folder', value: resolve(info.cwd, data) }]);
   }
-  await config.check();
-  checkPlainKeys(recipe.schema, config);
-  return {
-    recipeFile,
-    recipe,
-    config,
-    runOptions: runOptionsOf(config),
-    outputFolder: folder,
-    saveFolder: saveFolderOf(config),
-  };
+  const plan = await planOf(recipeFile, recipe, saved.with(given));
+  return { plan: { ...plan, testOnly: true, origin: info.pretrained && { record: info.pretrained } }, saved };
 }
 
-/** Runs the test stage of the run in `folder` on its best checkpoint, and updates `results.json`. */
+/** Runs the test stage of the run in `folder` on its best checkpoint. With overrides, the run's own results stay. */
 export async function evaluateRun(
   folder: string,
   overrides: readonly Override[],
   registry: ComponentTable,
   { trust_code = false }: { trust_code?: boolean } = {},
 ): Promise<RunResults> {
-  const plan = await planEvaluation(folder, overrides, registry, trust_code);
+  const { plan, saved } = await planEvaluation(folder, overrides, registry, trust_code);
   if (listCheckpoints(plan.saveFolder).length === 0) {
     throw new InputError(`${plan.saveFolder} holds no checkpoint. Train for at least one epoch first.`);
   }
-  return inRunFolder(plan, async (snapshot) => {
+  const changed = overridesOf(saved, plan.config);
+  return inRunFolder(plan, async () => {
     await startDevice(plan.runOptions);
-    const results = await runTest(await setUp(plan), folder);
-    // Manifests and labels made for other data must not replace those that the model was trained with.
-    if (overrides.some(({ key }) => !runOptionKeys.includes(key))) snapshot?.restore('save folder');
-    return results;
+    return Object.keys(changed).length > 0 ? testBeside(plan, changed) : testRun(plan, await setUp(plan));
   });
 }

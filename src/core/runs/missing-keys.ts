@@ -4,16 +4,17 @@ import { log } from '../../support/log.ts';
 import type { Plan } from './plan.ts';
 import { shippedName } from './recipe.ts';
 
-const missed = new WeakMap<Plan, Set<string>>();
+const missed = new WeakMap<Plan['recipe'], Set<string>>();
 
 /** `hparams`, noting each key that is read and is not there. */
 export function watchKeys(plan: Plan, hparams: object): object {
   const keys = new Set<string>();
-  missed.set(plan, keys);
+  missed.set(plan.recipe, keys);
+  // `await` probes for `then`, and the run options for the other name of `max_grad_norm`.
+  const optional = ['then', 'clip_grad_norm', ...Object.keys(plan.recipe.schema?.shape ?? {})];
   return new Proxy(hparams, {
     get(target, key) {
-      // `await` probes for `then`, and the run options for the other name of `max_grad_norm`.
-      if (typeof key === 'string' && !(key in target) && !['then', 'clip_grad_norm'].includes(key)) keys.add(key);
+      if (typeof key === 'string' && !(key in target) && !optional.includes(key)) keys.add(key);
       return Reflect.get(target, key);
     },
   });
@@ -21,7 +22,7 @@ export function watchKeys(plan: Plan, hparams: object): object {
 
 /** What to throw for `error`. Some keys are optional, so in a user's own recipe the missing ones are only a hint. */
 export function blameMissingKeys(plan: Plan, error: unknown): unknown {
-  const keys = [...(missed.get(plan) ?? [])];
+  const keys = [...(missed.get(plan.recipe) ?? [])];
   if (!(error instanceof TypeError) || keys.length === 0) return error;
   const names = keys.map((key) => `\`${key}\``).join(', ');
   const typo = keys.map((key) => didYouMean(key, plan.config.keys()).replace('Did you mean', 'It has')).find(Boolean);

@@ -1,12 +1,21 @@
 // Everything about a run that can be settled before the disk is touched.
-import { dirname, join } from 'node:path';
+
+import { existsSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import type { ComponentTable } from '../../support/component.ts';
+import { InputError } from '../../support/errors.ts';
 import { isInside } from '../../support/inside.ts';
 import { OptionError } from '../../support/options.ts';
+import { packageRoot } from '../../support/paths.ts';
+import { listCheckpoints } from '../checkpoints/store.ts';
 import { Configuration, type ConfigurationOptions } from '../hparams/configuration.ts';
 import type { Override } from '../hparams/overrides.ts';
 import { type RunOptions, resolveRunOptions, runOptionsSchema } from '../run-options.ts';
-import { findHparams, findRecipe, importRecipe, type Recipe } from './recipe.ts';
+import { packageVersion, readRunInfo } from './folder.ts';
+import { adopter, findOrigin, type Origin, offersTuning, type Request } from './origin.ts';
+import { HYPERPARAMS_FILE, movedTo, outputFolderOf, saveFolderOf } from './places.ts';
+import { findHparams, findRecipe, importRecipe, type Recipe, shippedName } from './recipe.ts';
 import { checkPlainKeys, keysOf } from './schema.ts';
 
 export interface Plan {
@@ -17,57 +26,36 @@ export interface Plan {
   outputFolder: string;
   /** Where the checkpoints go. */
   saveFolder: string;
+  /** For a run that starts from a trained model. */
+  origin?: Origin;
+  /** The YAML file asks for such a model, and none is named. It can be shown, and not trained. */
+  lacksModel?: boolean;
+  /** Nothing will be trained. */
+  testOnly?: boolean;
+  /** The run goes on as an earlier release configured it. */
+  inherited?: boolean;
 }
 
 export const runOptionKeys: string[] = Object.keys(runOptionsSchema.shape);
 
+/** These described the machine that trained, not this one. */
+export const machineOptions: Override[] = [
+  { key: 'device', value: null },
+  { key: 'threads', value: null },
+  { key: 'profile', value: false },
+];
+
 /** The defaults of a recipe's keys, and every key that a flag may add to its YAML file. */
 export function recipeKeys(recipe: Recipe<unknown>): ReturnType<typeof keysOf> {
   const { defaults, optionalKeys } = keysOf(recipe);
-  return { defaults, optionalKeys: [...runOptionKeys, 'output_folder', ...optionalKeys] };
-}
-
-/** The keys that say where a run writes, with their usual places in the run folder. */
-const outputKeys = { save_folder: 'save', 'checkpointer.checkpoints_dir': 'save', train_log: 'train_log.txt' };
-
-/** The folder that holds the checkpoints of the run that `config` describes. */
-export function saveFolderOf(config: Configuration): string {
-  const named = [config.value(['checkpointer', 'checkpoints_dir']), config.value('save_folder')];
-  return named.find((value) => typeof value === 'string') ?? join(outputFolderOf(config), 'save');
-}
-
-function outputFolderOf(config: Configuration): string {
-  const folder = config.value('output_folder');
-  if (typeof folder === 'string' && folder !== '') return folder;
-  throw config.error(
-    'output_folder',
-    'a run needs a folder to write to. Name one, as in --output_folder=results/mine.',
-  );
-}
-
-/**
- * Reads `file` with the run's outputs in `folder`. Paths built on `output_folder` follow it, and `save_folder` and the
- * like are brought along if they were set apart from it and `bring` says so.
- */
-export function configurationIn(
-  folder: string,
-  file: string,
-  options: ConfigurationOptions,
-  bring: (usualPlace: string) => boolean,
-): Configuration {
-  const overrides: Override[] = [...(options.overrides ?? []), { key: 'output_folder', value: folder }];
-  let config = new Configuration(file, { ...options, overrides });
-  for (const [key, name] of Object.entries(outputKeys)) {
-    const path = config.value(key.split('.'));
-    if (typeof path !== 'string' || isInside(path, folder) || !bring(join(folder, name))) continue;
-    overrides.push({ key, value: join(folder, name) });
-    config = new Configuration(file, { ...options, overrides });
-  }
-  return config;
+  return {
+    defaults,
+    optionalKeys: [...runOptionKeys, 'output_folder', ...(recipe.tuning ? ['pretrained'] : []), ...optionalKeys],
+  };
 }
 
 /** The run options. A flag is an override, so it has replaced the file's value already. */
-export function runOptionsOf(config: Configuration): RunOptions {
+function runOptionsOf(config: Configuration): RunOptions {
   const values = Object.fromEntries([...runOptionKeys, 'clip_grad_norm'].map((key) => [key, config.value(key)]));
   try {
     return resolveRunOptions({}, values);
@@ -76,32 +64,78 @@ export function runOptionsOf(config: Configuration): RunOptions {
   }
 }
 
+/** Checks all of `given` that can be checked without building. */
+export async function planOf(recipeFile: string, recipe: Recipe<unknown>, given: Configuration): Promise<Plan> {
+  const runOptions = runOptionsOf(given);
+  // Every run option becomes a key, so that the saved configuration shows the values used.
+  const filledIn = Object.entries(runOptions).filter(([key, value]) => !isDeepStrictEqual(given.value(key), value));
+  const config = given.with(filledIn.map(([key, value]) => ({ key, value })));
+  await config.check();
+  checkPlainKeys(recipe.schema, config);
+  if (!Number.isSafeInteger(config.value('seed') ?? 0)) throw config.error('seed', 'the seed must be a whole number.');
+  return {
+    recipeFile,
+    recipe,
+    config,
+    runOptions,
+    outputFolder: outputFolderOf(config),
+    saveFolder: saveFolderOf(config),
+  };
+}
+
+/** `plan`, with its outputs in `folder`. */
+export function planIn(folder: string, plan: Plan): Plan {
+  const config = movedTo(folder, plan.config);
+  return { ...plan, config, outputFolder: folder, saveFolder: saveFolderOf(config) };
+}
+
+/**
+ * A shipped YAML file may change from one release to the next. A run that an earlier release began with it goes on
+ * with its own copy, and the flags.
+ */
+function inheritedConfiguration(request: Request, options: ConfigurationOptions): Configuration | undefined {
+  const { file, flags } = request;
+  if (!isInside(file.file, join(packageRoot, 'recipes'))) return undefined;
+  const given = file.with(flags, { skipUnknown: true });
+  if (given.value('debug') === true || listCheckpoints(saveFolderOf(given)).length === 0) return undefined;
+  const folder = outputFolderOf(given);
+  const [info, copy] = [readRunInfo(folder), join(folder, HYPERPARAMS_FILE)];
+  const sameFile = info?.command.some((word) => basename(word) === basename(file.file));
+  const sameRecipe = info?.recipe.shipped === shippedName(request.recipeFile);
+  if (!sameFile || !sameRecipe || info?.configured_by === packageVersion() || !existsSync(copy)) return undefined;
+  const saved = new Configuration(copy, { ...options, confineTo: [folder] }).adopting(adopter(folder, request, true));
+  // The saved `max_grad_norm` would hide a flag for its other name.
+  const clipping = flags.some(({ key }) => key === 'clip_grad_norm') ? [{ key: 'max_grad_norm', value: null }] : [];
+  return movedTo(folder, saved, existsSync).with([...machineOptions, ...clipping, ...flags]);
+}
+
 /** Finds a recipe and its YAML file, applies the overrides, and checks all that can be checked without building. */
 export async function planRun(
   recipeName: string,
   hparamsName: string,
-  overrides: readonly Override[],
+  flags: readonly Override[],
   registry: ComponentTable,
+  { trust_code = false }: { trust_code?: boolean } = {},
 ): Promise<Plan> {
   const recipeFile = findRecipe(recipeName);
-  const file = findHparams(hparamsName, recipeFile);
+  const path = findHparams(hparamsName, recipeFile);
   const recipe = await importRecipe(recipeFile);
-  const codeFolders = [dirname(recipeFile)];
-  const given = { registry, overrides, codeFolders, ...recipeKeys(recipe) };
-  const asGiven = new Configuration(file, given);
-  const runOptions = runOptionsOf(asGiven);
-
-  // Read again with every run option as a key, so that the saved configuration shows the values used.
-  const filledIn = Object.entries(runOptions)
-    .filter(([key, value]) => asGiven.value(key) !== value)
-    .map(([key, value]) => ({ key, value }));
-  const options = { ...given, overrides: [...overrides, ...filledIn] };
-  let config = new Configuration(file, options);
-  await config.check();
-  checkPlainKeys(recipe.schema, config);
-  const seed = config.value('seed') ?? 0;
-  if (!Number.isSafeInteger(seed)) throw config.error('seed', 'the seed must be a whole number.');
-  if (runOptions.debug) config = configurationIn(join(outputFolderOf(config), 'debug'), file, options, () => true);
-  const [outputFolder, saveFolder] = [outputFolderOf(config), saveFolderOf(config)];
-  return { recipeFile, recipe, config, runOptions, outputFolder, saveFolder };
+  const options = { registry, codeFolders: [dirname(recipeFile)], ...recipeKeys(recipe) };
+  const file = new Configuration(path, options);
+  if (!recipe.tuning && !file.has('pretrained') && flags.some(({ key }) => key === 'pretrained')) {
+    throw new InputError(`--pretrained: ${recipeFile} has no \`tuning\`. To load weights alone, use a \`pretrainer\`.`);
+  }
+  const request: Request = { recipe, recipeFile, file, flags, registry, trustCode: trust_code };
+  const tunes = offersTuning(recipe, file);
+  const tuned = tunes ? await findOrigin(request) : undefined;
+  const inherited = tuned ? undefined : inheritedConfiguration(request, options);
+  const config = tuned?.config ?? inherited ?? file.with(flags);
+  const lacksModel = tunes && config.isOpen('pretrained');
+  const plan: Plan = {
+    ...(await planOf(recipeFile, recipe, lacksModel ? config.with([{ key: 'pretrained', value: null }]) : config)),
+    origin: tuned?.origin,
+    lacksModel,
+    inherited: inherited !== undefined,
+  };
+  return plan.runOptions.debug ? planIn(join(plan.outputFolder, 'debug'), plan) : plan;
 }

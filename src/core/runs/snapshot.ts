@@ -2,6 +2,7 @@
 import { existsSync, lstatSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { writeFileAtomic } from '../../support/files.ts';
+import { RECORD_FILE } from '../checkpoints/record.ts';
 
 /** The files that a run keeps beside whatever else is in its folder. */
 const runFiles = [
@@ -42,7 +43,7 @@ export class Snapshot {
     this.saveFolder = resolve(saveFolder);
     this.ownsFolder =
       existsSync(join(outputFolder, 'env.json')) || namesIn(outputFolder).every((name) => name === 'debug');
-    this.before = new Set(this.entries());
+    this.before = new Set([...this.entries(), ...this.inFolder(this.saveFolder)]);
     const files = [
       ...runFiles.flatMap((name) => filesAt(join(this.outputFolder, name))),
       ...this.inFolder(this.saveFolder).filter((path) => lstatSync(path).isFile()),
@@ -75,13 +76,13 @@ export class Snapshot {
     return namesIn(folder).map((name) => join(folder, name));
   }
 
-  /** What a run may have made. Another run inside this folder, and a checkpoint that was set aside, are not its own. */
+  /** What a run may have made. Another run inside this folder, and a checkpoint, whole or set aside, are not its own. */
   private entries(): string[] {
     const top = this.ownsFolder
       ? this.inFolder(this.outputFolder)
       : runFiles.map((name) => join(this.outputFolder, name));
     return [...top, this.saveFolder, ...this.inFolder(this.saveFolder), ...filesAt(join(this.outputFolder, 'recipe'))]
       .filter((path) => path !== this.outputFolder && existsSync(path) && !/DAMAGED\+[^/\\]*$/.test(path))
-      .filter((path) => !['env.json', '.lock'].some((name) => existsSync(join(path, name))));
+      .filter((path) => !['env.json', '.lock', RECORD_FILE].some((name) => existsSync(join(path, name))));
   }
 }

@@ -1,31 +1,9 @@
 // How a recipe starts from a trained model: what `--pretrained` takes from it.
 
 import type { Task } from '../../support/component.ts';
-import type { Key } from '../hparams/configuration.ts';
-
-/** A trained model's description. Its keys are those of its `hyperparams.yaml`. */
-export interface PretrainedModel {
-  /** The name that the model was asked for by. */
-  readonly source: string;
-  readonly folder: string;
-  readonly task?: Task;
-  /** The phase of training that the weights come from, if its recipe has phases. */
-  readonly phase?: string;
-  has(key: Key): boolean;
-  keys(key?: Key): string[];
-  /** A plain hyperparameter. Undefined if the key is absent or holds an object. */
-  value(key: Key): unknown;
-  /** The name of the class or function at `key`, as the configuration spells it. */
-  target(key: Key): string | undefined;
-  /** The path of a file that was saved with the model, if it is there. */
-  file(name: string): string | undefined;
-}
-
-/** The names of a tensor's rows, in the pretrained model and in the new one. */
-export interface RowNames {
-  from: readonly (string | number)[];
-  to: readonly (string | number)[];
-}
+import type { Configuration } from '../hparams/configuration.ts';
+import type { PretrainedModel } from '../models/description.ts';
+import type { RowNames } from '../models/fit.ts';
 
 /** What a run takes from one model. */
 export interface TuningPlan<Hparams> {
@@ -50,6 +28,6 @@ export interface Tuning<Hparams> {
   /** Called when a run first starts. `config` is the YAML file with its flags. */
   plan(
     model: PretrainedModel,
-    config: Pick<PretrainedModel, 'has' | 'keys' | 'value' | 'target'>,
+    config: Pick<Configuration, 'has' | 'keys' | 'value' | 'target'>,
   ): TuningPlan<Hparams> | Promise<TuningPlan<Hparams>>;
 }

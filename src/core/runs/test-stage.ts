@@ -1,0 +1,163 @@
+// The test stage: of the run's own weights, of the model that it started from, and with other settings.
+import { createHash } from 'node:crypto';
+import { existsSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { randomState, restoreRandomState } from '../../engine/index.ts';
+import { Module } from '../../nnet/module.ts';
+import { formatFigure } from '../../support/figures.ts';
+import { type LogSink, log, setLogSink } from '../../support/log.ts';
+import { Checkpointer } from '../checkpoints/checkpointer.ts';
+import type { Configuration } from '../hparams/configuration.ts';
+import type { EpochStats } from '../train-logger.ts';
+import { inAsideFolder } from './aside.ts';
+import { differences } from './changes.ts';
+import { type Plan, runOptionKeys } from './plan.ts';
+import type { TestResults } from './recipe.ts';
+import { type RunResults, worseFigures, writeResults } from './results.ts';
+import { type Ready, setUp } from './set-up.ts';
+import { restoreStart, startFolder } from './starting-model.ts';
+
+/** Runs `work` with its messages passed through `filter`, which hands on those that it keeps. */
+async function filtering<T>(filter: (next: LogSink) => LogSink, work: () => Promise<T>): Promise<T> {
+  const next: LogSink = setLogSink((...message) => filter(next)(...message));
+  try {
+    return await work();
+  } finally {
+    setLogSink(next);
+  }
+}
+
+/** The figures that the test stage returns. The command prints them, so its line of `test_stats` is only logged. */
+export async function figuresOf({ stages }: Ready): Promise<TestResults> {
+  const lines: string[] = [];
+  const quiet =
+    (next: LogSink): LogSink =>
+    (level, message, fields) => {
+      const isResult = (fields?.stats as EpochStats | undefined)?.test_stats !== undefined;
+      if (isResult) lines.push(message);
+      next(level, message, isResult ? { ...fields, quiet: true } : fields);
+    };
+  const figures = { ...(await filtering(quiet, async () => stages.test?.())) };
+  if (Object.keys(figures).length === 0) for (const line of lines) log.info(line);
+  return figures;
+}
+
+/**
+ * The figures of the model that the run in `run` started from, on the data of `plan`. They come from a second set of
+ * objects and leave the random streams as they were, so training is the same whether or not they were measured.
+ */
+export async function measureBefore(plan: Plan, run: string): Promise<TestResults | undefined> {
+  if (!existsSync(startFolder(run))) {
+    log.warn(`${startFolder(run)} is gone, so the results are not compared with those before tuning.`);
+    return undefined;
+  }
+  log.info('Testing the starting model.');
+  const random = randomState();
+  const figures = await inAsideFolder(
+    join(plan.outputFolder, 'before'),
+    plan,
+    { checkpoints: false },
+    async (aside) => {
+      // The run's own set-up has said all this, and that the folder has no checkpoint is as it should be.
+      const ready = await filtering(
+        () => () => {},
+        () => setUp(aside, { prepare: false }),
+      );
+      await restoreStart(aside.config, run);
+      const warnings =
+        (next: LogSink): LogSink =>
+        (level, message, fields) => {
+          if (level === 'warn' && !message.includes(aside.saveFolder)) next(level, `Before tuning: ${message}`, fields);
+        };
+      const measured = await filtering(warnings, () => figuresOf(ready));
+      const { modules = {} } = ready.hparams as { modules?: object };
+      for (const module of Object.values(modules)) if (module instanceof Module) module.dispose();
+      return measured;
+    },
+  );
+  restoreRandomState(random);
+  const shown = Object.keys(plan.recipe.better ?? figures).flatMap((name) => {
+    const value = figures[name];
+    return typeof value === 'number' ? `${name}: ${formatFigure(value)}` : [];
+  });
+  if (shown.length > 0) log.info(`Before tuning: ${shown.join(', ')}.`);
+  return figures;
+}
+
+/** Tests the best weights of the run in `run`. A resume may have changed the data, so it measures `before` again. */
+async function resultsOf(plan: Plan, ready: Ready, run: string, known?: TestResults): Promise<RunResults> {
+  const before = known ?? (plan.origin && (await measureBefore(plan, run)));
+  const test = await figuresOf(ready);
+  const loaded = Object.values(ready.hparams).find((value) => value instanceof Checkpointer)?.current;
+  const tested = loaded && { tested: { epoch: loaded.epoch, step: loaded.step } };
+  if (!before) return { test, ...tested };
+  const worse = worseFigures(test, before, plan.recipe.better);
+  const [main = 'loss'] = Object.keys(plan.recipe.better ?? {});
+  if (worse.includes(main)) {
+    const [was, now] = [before, test].map((figures) => formatFigure(Number(figures[main])));
+    const remedy = 'Try a lower rate, fewer epochs, --freeze or more data, or keep the model that you began with.';
+    log.warn(`Tuning made the model worse: ${main} went from ${was} to ${now}. ${remedy}`);
+  }
+  return { test, before, worse, ...tested };
+}
+
+/** Runs the test stage and writes the run's `results.json`. */
+export async function testRun(plan: Plan, ready: Ready, before?: TestResults): Promise<RunResults> {
+  const results = await resultsOf(plan, ready, plan.outputFolder, before);
+  writeResults(plan.outputFolder, results);
+  return results;
+}
+
+/**
+ * The keys of `config` that would make a test another than that of the `saved` run, with their values. A key that only
+ * follows another is left out, and so are the run options.
+ */
+export function overridesOf(saved: Configuration, config: Configuration): Record<string, unknown> {
+  const described = config.describe();
+  const valueAt = (key: string): unknown =>
+    key.split('.').reduce<unknown>((at, part) => (at as Record<string, unknown> | undefined)?.[part], described);
+  const keys = [...differences([saved.describe(), described]).keys()].filter(
+    (key) => !runOptionKeys.includes(key.split('.')[0]),
+  );
+  const set = keys.filter((key) => !config.follows(key.split('.')));
+  return Object.fromEntries((set.length > 0 ? set : keys).map((key) => [key, valueAt(key) ?? null]));
+}
+
+export const EVALUATIONS_FOLDER = 'evaluations';
+
+/** A folder's name for a test: the same for the same settings. */
+export function nameOfTest(label: string, settings: object): string {
+  const hash = createHash('sha256').update(JSON.stringify([process.cwd(), Object.entries(settings).sort()]));
+  return `${label.replace(/[^\w+-]+/g, '_').slice(0, 40)}-${hash.digest('hex').slice(0, 8)}`;
+}
+
+/** Tests the run with other settings. The results, score files and media go into a folder beside the run's own. */
+export async function testBeside(plan: Plan, overrides: Record<string, unknown>): Promise<RunResults> {
+  const run = plan.outputFolder;
+  const folder = join(run, EVALUATIONS_FOLDER, nameOfTest(Object.keys(overrides).join('+'), overrides));
+  if ('data_folder' in overrides && plan.config.value('skip_prep') === true) {
+    log.warn("skip_prep is set, so the run's own manifests are tested. For new ones, pass --skip_prep=false.");
+  }
+  const earlier = `${folder}.earlier`;
+  rmSync(earlier, { recursive: true, force: true });
+  if (existsSync(folder)) renameSync(folder, earlier);
+  // The run's report and TensorBoard read the figures in its log.
+  const withoutFigures =
+    (next: LogSink): LogSink =>
+    (level, message, fields) =>
+      next(level, message, { ...fields, stats: undefined });
+  try {
+    const measured = await inAsideFolder(folder, plan, { checkpoints: true }, (aside) =>
+      filtering(withoutFigures, async () => resultsOf(aside, await setUp(aside), run)),
+    );
+    const results = { ...measured, overrides, cwd: process.cwd() };
+    writeResults(folder, results);
+    rmSync(earlier, { recursive: true, force: true });
+    log.info(`These results are in ${folder}. The run's own are as they were.`);
+    return results;
+  } catch (error) {
+    rmSync(folder, { recursive: true, force: true });
+    if (existsSync(earlier)) renameSync(earlier, folder);
+    throw error;
+  }
+}

@@ -1,0 +1,2 @@
+<<: !include:train.yaml
+pretrained: !PLACEHOLDER
