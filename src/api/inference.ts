@@ -10,6 +10,7 @@ import * as voiceCache from '../inference/synthesis/voice-cache.ts';
 import * as speech from '../lobes/speech.ts';
 import { checked } from '../support/checked.ts';
 
+export { type Classification, Classifier, type ClassifierModules } from '../inference/classification/classifier.ts';
 export { Diarizer } from '../inference/diarization/diarizer.ts';
 export type { DiarizationOptions } from '../inference/diarization/options.ts';
 export type { Segmenter } from '../inference/diarization/segmentation.ts';

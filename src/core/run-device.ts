@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { availableParallelism, hostname } from 'node:os';
+import { currentDevice } from '../engine/devices.ts';
 import { useDevice } from '../engine/index.ts';
 import { log } from '../support/log.ts';
 import { gather, world } from './distributed/world.ts';
@@ -43,4 +44,11 @@ export async function startDevice(options: RunOptions): Promise<string> {
   );
   warnOfUnsupported(options);
   return name;
+}
+
+/** The name of a Brain's device: the one in use, unless a script's own `run_opts` name another, which is then opened. */
+export function deviceFor({ device, threads }: Partial<RunOptions> = {}): string {
+  const { name } = currentDevice();
+  if (!device || name === device || name.startsWith(`${device}:`)) return name;
+  return useDevice({ device, threads, localRank: localShare().localRank }).name;
 }

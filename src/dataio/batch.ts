@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { is } from '../engine/arguments.ts';
 import { isTensor, type Tensor, tf } from '../engine/index.ts';
+import { type Placement, placer } from '../engine/placement.ts';
 import { declare } from '../support/component.ts';
 import { didYouMean, InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
@@ -70,7 +71,7 @@ function collate(key: string, values: unknown[], options: Options<typeof PaddedB
 export class PaddedBatch {
   static readonly schema = z.strictObject({
     padded_keys: z.array(z.string()).nullish(),
-    /** Has no effect: tensors are made on the run's device. */
+    /** The keys that `to` acts on. By default, all that hold tensors. */
     device_prep_keys: z.array(z.string()).nullish(),
     padding_func: z.custom<PaddingFunction>((value) => typeof value === 'function').optional(),
     padding_kwargs: z.record(z.string(), z.unknown()).default({}),
@@ -80,11 +81,13 @@ export class PaddedBatch {
 
   [key: string]: unknown;
   readonly #size: number;
+  readonly #movedKeys?: string[] | null;
 
   constructor(examples: readonly object[], options: OptionsIn<typeof PaddedBatch> = {}) {
     const parsed = parseOptions(PaddedBatch, options);
     if (examples.length === 0) throw new InputError('A batch needs at least one item.');
     this.#size = examples.length;
+    this.#movedKeys = parsed.device_prep_keys;
     const keys = Object.keys(examples[0]);
     const unknown = parsed.padded_keys?.find((key) => !keys.includes(key));
     if (unknown)
@@ -99,6 +102,23 @@ export class PaddedBatch {
   /** The number of items. */
   get length(): number {
     return this.#size;
+  }
+
+  /**
+   * Moves the tensors to a device, or casts them, in place: `batch.to(brain.device)`, `batch.to({ dtype: 'float32' })`.
+   * A recipe need not call it, since a tensor moves to the run's device when it is used. Lengths are never cast.
+   */
+  to(target: string | Placement): this {
+    const { move, cast } = placer(target);
+    const convert = (value: unknown): unknown => {
+      if (isTensor(value)) return move(cast(value));
+      if (Array.isArray(value) && value.every(isTensor)) return value.map(convert);
+      const { data, lengths } = (value ?? {}) as Partial<PaddedData>;
+      if (!isTensor(data) || !isTensor(lengths)) return value;
+      return Object.assign(value as PaddedData, { data: convert(data), lengths: move(lengths) });
+    };
+    for (const key of Object.keys(this)) if (this.#movedKeys?.includes(key) ?? true) this[key] = convert(this[key]);
+    return this;
   }
 
   /** The value of the key at this position. */

@@ -17,7 +17,7 @@ const groups: Record<string, string> = {
 /** The order of `sbts --help`. A command that is not listed comes last. */
 const order = [
   ...['train', 'config', 'evaluate', 'check', 'new', 'names'],
-  ...['embed', 'verify', 'separate', 'enhance', 'speak', 'transcribe', 'align', 'diarize'],
+  ...['embed', 'verify', 'classify', 'separate', 'enhance', 'speak', 'transcribe', 'align', 'diarize'],
   ...['robustness', 'score', 'export', 'report', 'setup', 'doctor'],
 ];
 

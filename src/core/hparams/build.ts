@@ -10,6 +10,7 @@ import { checkCall, isPlainObject, pending, signatureOf } from '../../support/si
 import { bind, ComponentNames, invoke } from './components.ts';
 import { type CallNode, ConfigError, childOf, describePlace, type Node } from './nodes.ts';
 import type { AttributeNode, Resolved, Resolver } from './resolve.ts';
+import { shippedOriginal } from './shipped-code.ts';
 import { importUserFile } from './user-code.ts';
 import { callsIn, plainValue } from './values.ts';
 
@@ -78,13 +79,15 @@ export class Builder {
 
   private async component(call: CallNode): Promise<Component> {
     const builtIn = namesFile(call) ? undefined : this.names.find(call.target);
-    if ((this.options.trusted === false || call.untrusted) && (builtIn === undefined || needsTrust(builtIn))) {
+    const untrusted = this.options.trusted === false || call.untrusted;
+    const shipped = untrusted && namesFile(call) ? shippedOriginal(this.userFile(call).file) : undefined;
+    if (untrusted && !shipped && (builtIn === undefined || needsTrust(builtIn))) {
       const risk = builtIn ? 'may reach files or run programs' : 'is code from the folder';
       throw new InputError(`${call.target} ${risk}. If you trust the model's author, pass --trust-code.`);
     }
     if (builtIn) return builtIn;
     const { file, name } = this.userFile(call);
-    const exports = await importUserFile(file);
+    const exports = await importUserFile(shipped ?? file);
     if (typeof exports[name] === 'function') return exports[name] as Component;
     const known = Object.keys(exports);
     const hint = didYouMean(name, known) || ` It exports: ${known.join(', ') || 'nothing'}.`;

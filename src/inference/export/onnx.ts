@@ -1,18 +1,23 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { z } from 'zod';
 import { is } from '../../engine/arguments.ts';
 import { exportOnnx, noGrad, OnnxModel, Random, randomNormal, scope, type Tensor } from '../../engine/index.ts';
 import { declare } from '../../support/component.ts';
 import { InputError, messageOf, RunError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
-import { Enhancer } from '../enhancement/enhancer.ts';
-import { type LoadOptions, loadModel } from '../loader.ts';
-import { Separator } from '../separation/separator.ts';
+import { log } from '../../support/log.ts';
+import { classifierOf } from '../classification/classifier.ts';
+import { enhancerOf } from '../enhancement/enhancer.ts';
+import { type LoadedModel, type LoadOptions, loadModel } from '../loader.ts';
+import { separatorOf } from '../separation/separator.ts';
 import { protectInputs } from '../shared/files.ts';
-import { SpeakerEncoder } from '../speaker/encoder.ts';
+import { requireFinite } from '../shared/finite.ts';
+import { speakerEncoderOf } from '../speaker/encoder.ts';
 
 interface WaveformModel {
   sampleRate: number;
+  labels?: readonly string[];
   forward(waveforms: Tensor): Tensor;
 }
 
@@ -22,13 +27,36 @@ export interface ExportedModel {
   sample_rate: number;
   input: { name: string; shape: (number | string)[] };
   output: { name: string; shape: (number | string)[] };
+  /** What a classifier's outputs stand for. */
+  labels?: readonly string[];
 }
 
+export type ExportOptions = Omit<LoadOptions, 'task'> & { task?: ExportedTask };
+
+/** `pooled`: the output has no time axis. */
 const TASKS = {
-  speaker: { load: SpeakerEncoder.load, output: 'embeddings' },
-  separation: { load: Separator.load, output: 'sources' },
-  enhancement: { load: Enhancer.load, output: 'enhanced' },
+  speaker: { open: speakerEncoderOf, output: 'embeddings', pooled: true },
+  classification: { open: classifierOf, output: 'probabilities', pooled: true },
+  separation: { open: separatorOf, output: 'sources', pooled: false },
+  enhancement: { open: enhancerOf, output: 'enhanced', pooled: false },
 };
+type ExportedTask = keyof typeof TASKS;
+const exportedTasks = Object.keys(TASKS) as ExportedTask[];
+
+/** The task that was `wanted`, or else the model's own. A speaker model with a head serves as a classifier too. */
+async function openAs(
+  source: string,
+  { task: wanted, ...options }: ExportOptions,
+): Promise<{ loaded: LoadedModel; task: ExportedTask }> {
+  const accepted = wanted === 'classification' ? (['classification', 'speaker'] as const) : (wanted ?? exportedTasks);
+  const loaded = await loadModel(source, { ...options, task: accepted });
+  const task = wanted ?? exportedTasks.find((each) => each === loaded.task);
+  if (!task) throw new InputError(`${source} does not show its task. Give --task: ${exportedTasks.join(', ')}.`);
+  if (!wanted && task === 'speaker' && loaded.has('classifier') && loaded.has('label_encoder')) {
+    log.info('The file gives embeddings. For the probability of each label, add --task classification.');
+  }
+  return { loaded, task };
+}
 
 /** Batch sizes and seconds to trace, with nothing in common, and another to check the file on. */
 const TRACED = [
@@ -65,34 +93,33 @@ async function check(file: string, model: WaveformModel, { input, output }: Expo
   }
 }
 
-/** Writes a speaker, separation or enhancement model as one ONNX file: waveforms in, the result out, at any size. */
-export async function exportModel(
-  source: string,
-  file: string,
-  options: Omit<LoadOptions, 'task'> = {},
-): Promise<ExportedModel> {
-  const { task, folder } = await loadModel(source, { ...options, task: ['speaker', 'separation', 'enhancement'] });
-  if (task === undefined || !(task in TASKS))
-    throw new InputError(`${source} is not a speaker, separation or enhancement model.`);
+/** Writes a model that takes audio as one ONNX file: waveforms in, the result out, at any size. */
+export async function exportModel(source: string, file: string, options: ExportOptions = {}): Promise<ExportedModel> {
+  const { loaded, task } = await openAs(source, options);
+  const { folder } = loaded;
   if (existsSync(file) && !file.endsWith('.onnx')) {
     protectInputs(
       readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name) => join(folder, name)),
       [file],
     );
   }
-  const { load, output } = TASKS[task as keyof typeof TASKS];
-  const model: WaveformModel = await load(folder, options);
+  const { open, output, pooled } = TASKS[task];
+  const model: WaveformModel = await open(loaded);
+  const { labels } = model;
 
   const [exported, bytes] = scope(() => {
     const examples = TRACED.map((size) => noise(model, size));
-    const { shape } = noGrad(() => model.forward(examples[0]));
+    const example = noGrad(() => model.forward(examples[0]));
+    const { shape } = example;
+    requireFinite(example.dataSync(), `${source}, on noise,`);
     const described: ExportedModel = {
       file,
       sample_rate: model.sampleRate,
       input: { name: 'waveforms', shape: ['batch', 'time'] },
-      output: { name: output, shape: ['batch', task === 'speaker' ? shape[1] : 'time', ...shape.slice(2)] },
+      output: { name: output, shape: ['batch', pooled ? shape[1] : 'time', ...shape.slice(2)] },
+      ...(labels && { labels }),
     };
-    const metadata = { task, sample_rate: String(model.sampleRate) };
+    const metadata = { task, sample_rate: String(model.sampleRate), ...(labels && { labels: JSON.stringify(labels) }) };
     return [described, exportOnnx((x) => model.forward(x), { ...described, examples, metadata })] as const;
   });
 
@@ -110,4 +137,7 @@ export async function exportModel(
   writeFileAtomic(file, bytes);
   return exported;
 }
-declare(exportModel, { args: { source: is.text, file: is.text }, options: { trust_code: is.optional.flag } });
+declare(exportModel, {
+  args: { source: is.text, file: is.text },
+  options: { task: z.enum(exportedTasks).optional(), trust_code: is.optional.flag },
+});
