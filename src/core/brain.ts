@@ -15,7 +15,7 @@ import type { Awaitable, SubStage } from './hooks.ts';
 import { Loop } from './loop.ts';
 import { type BatchSource, type Data, isBatchSource } from './passes.ts';
 import { meanOf } from './position.ts';
-import { warnOfUnsupported } from './run-device.ts';
+import { deviceFor, warnOfUnsupported } from './run-device.ts';
 import { type RunOptions, resolveRunOptions } from './run-options.ts';
 import type { Stage } from './stage.ts';
 import type { LossFunction, LossLimits } from './updater.ts';
@@ -50,6 +50,8 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
   readonly modules: ModulesOf<Hparams>;
   readonly hparams: Hparams;
   readonly runOptions: RunOptions;
+  /** Where the modules compute: `cpu`, `cuda:0`. */
+  device: string;
   /** What `initOptimizers` returned, from the first `fit` on. */
   optimizers: Record<string, Optimizer> = {};
   readonly #options: BrainOptions<Hparams>;
@@ -62,6 +64,7 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
     this.modules = options.modules;
     this.hparams = options.hparams ?? ({} as Hparams);
     this.runOptions = resolveRunOptions(options.run_opts, this.hparams);
+    this.device = deviceFor(options.run_opts);
     this.#modules = Object.entries(options.modules ?? {}).filter(
       (entry): entry is [string, Module] => entry[1] instanceof Module,
     );
