@@ -79,7 +79,10 @@ function cudaRequirements(site: string): string[] {
   const lines = readFileSync(join(site, info, 'METADATA'), 'utf8').matchAll(
     /^Requires-Dist: (nvidia[^;]*);.*and-cuda/gm,
   );
-  return [...lines].map(([, requirement]) => requirement.trim());
+  // The oldest cuDNN that it allows is taken, since later ones have no code for the V100 and the P100.
+  return [...lines].map(([, requirement]) =>
+    requirement.trim().replace(/^(nvidia-cudnn[\w-]*).*>=([\d.]+).*/, '$1==$2'),
+  );
 }
 
 function buildFromWheel(folder: string, flavour: Flavour, options: SetupOptions): void {
