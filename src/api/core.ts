@@ -11,6 +11,7 @@ export type { Schedule } from '../core/controls/schedules.ts';
 export { EpochCounter, EpochCounterWithStopper } from '../core/epoch-counter.ts';
 export type { SubStage } from '../core/hooks.ts';
 export type { Factory } from '../core/hparams/components.ts';
+export { LossTerms } from '../core/loss-terms.ts';
 export type { PretrainedModel } from '../core/models/description.ts';
 export type { Data } from '../core/passes.ts';
 export { Pretrainer } from '../core/pretrainer.ts';

@@ -5,7 +5,7 @@ import * as hyperparams from '../inference/hyperparams.ts';
 import * as loader from '../inference/loader.ts';
 import * as align from '../inference/recognition/align.ts';
 import * as measure from '../inference/robustness/measure.ts';
-import * as synthesizer from '../inference/synthesis/synthesizer.ts';
+import * as vocoders from '../inference/synthesis/vocoders.ts';
 import * as voiceCache from '../inference/synthesis/voice-cache.ts';
 import * as speech from '../lobes/speech.ts';
 import { checked } from '../support/checked.ts';
@@ -28,7 +28,7 @@ export { type SeparateOptions, Separator } from '../inference/separation/separat
 export type { FileFailure, FileResult } from '../inference/shared/files.ts';
 export type { Recording } from '../inference/shared/sliding-windows.ts';
 export { SpeakerEncoder, type SpeakerModules, type Verification } from '../inference/speaker/encoder.ts';
-export { type SpeakOptions, Synthesizer } from '../inference/synthesis/synthesizer.ts';
+export { type SpeakOptions, type SpokenSentence, Synthesizer } from '../inference/synthesis/synthesizer.ts';
 export { TextEncoder, TextEncoder as BertEncoder } from '../inference/text/encoder.ts';
 export type { Vocoder } from '../lobes/speech.ts';
 
@@ -39,6 +39,6 @@ export const { loadHyperparams } = checked(hyperparams);
 export const { loadModel } = checked(loader);
 export const { alignTranscript } = checked(align);
 export const { measureRobustness } = checked(measure);
-export const { vocoderFor } = checked(synthesizer);
+export const { keepVocoder, keptVocoder, vocoderFor } = checked(vocoders);
 export const { cacheSpeakerEmbeddings } = checked(voiceCache);
 export const { melSettings } = checked(speech);

@@ -30,12 +30,14 @@ export { DurationPredictor, EncoderPreNet, PostNet } from '../lobes/models/fasts
 export { FastSpeech2Loss, FastSpeech2LossWithAlignment } from '../lobes/models/fastspeech2/loss.ts';
 export { FastSpeech2, type FastSpeech2Output, FastSpeech2WithAlignment } from '../lobes/models/fastspeech2/model.ts';
 export { SPNPredictor } from '../lobes/models/fastspeech2/spn-predictor.ts';
+export * from '../lobes/models/hifigan/index.ts';
 export { EnhancementGenerator, LearnableSigmoid, MetricDiscriminator } from '../lobes/models/metricgan/model.ts';
 export type { SpectralMasking } from '../lobes/models/metricgan/spectral-mask.ts';
 export { type TextMelBatch, TextMelCollate, type TextMelItem } from '../lobes/models/mstacotron2/collate.ts';
 export { MSTacotron2Loss, type TacotronLossStats } from '../lobes/models/mstacotron2/loss.ts';
 export {
   MSTacotron2,
+  SingleSpeakerTacotron2,
   type TacotronExample,
   type TacotronOutput,
   type TacotronSpeech,

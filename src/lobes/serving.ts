@@ -24,6 +24,8 @@ export type VoiceEncoder = (reference: string | Audio) => Promise<Float32Array>;
 export interface SynthesisTools {
   /** The speaker encoder that the model keeps or names. */
   voiceEncoder(settings: { mel: MelOptions; spk_emb_size: number }): Promise<VoiceEncoder>;
+  /** Whether that encoder was derived from a single speaker, and so tells no voices apart. */
+  hasOneVoice(): boolean;
 }
 
 export interface Serving {

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import type { Audio } from '../dataio/index.ts';
 import { is } from '../engine/arguments.ts';
 import type { Tensor } from '../engine/index.ts';
@@ -5,21 +6,30 @@ import { declare } from '../support/component.ts';
 import { InputError, messageOf } from '../support/errors.ts';
 import { type MelOptions, parseMelOptions } from './features/mel-spectrogram.ts';
 
-/** A model that turns a sentence into a mel spectrogram. */
-export interface AcousticModel {
+/** The spectrograms that a model makes or takes. */
+export interface MelUser {
   mel: MelOptions;
+  /** Neither the model's files nor its name state the sample rate, so the one in `mel` is a guess. */
+  rateGuessed?: boolean;
+}
+
+/** A model that turns a sentence into a mel spectrogram. */
+export interface AcousticModel extends MelUser {
   /** `encode` throws for text that the model cannot read. `complete` closes a sentence as the training text did. */
   symbols: { encode(text: string): ArrayLike<number>; complete?(sentence: string): string };
   /** Present if the model speaks in the voice of a reference recording. */
   embedSpeaker?(reference: string | Audio): Promise<Float32Array>;
   /** `mel` is [1, frames, n_mels]. `stopped` is false if the model ran into its limit of steps. */
   spectrogram(sentence: string, speaker?: Float32Array): { mel: Tensor; stopped: boolean };
+  /** Present if the model can predict a recording's spectrogram `target` [1, frames, n_mels] frame for frame. */
+  imitate?(text: string, target: Tensor, speaker?: Float32Array): Tensor;
 }
 
 /** A model that turns a mel spectrogram [1, frames, n_mels] into a waveform [1, time]. */
-export interface Vocoder {
-  mel: MelOptions;
+export interface Vocoder extends MelUser {
   waveform(mel: Tensor): Tensor | Promise<Tensor>;
+  /** Present if the vocoder is one pass of a network, which can be exported. It takes any batch. */
+  forward?(mel: Tensor): Tensor;
 }
 
 /** The key under which a synthesis YAML holds each mel setting. */
@@ -57,6 +67,34 @@ export function melSettings(
 }
 declare(melSettings, { args: { model: is.object, defaults: is.optional.any } });
 
+/** Where SpeechBrain's mel bands end, at any rate that reaches so far. */
+const USUAL_F_MAX = 8000;
+
+/** SpeechBrain's published folders state no rate, but their names do: `tts-hifigan-libritts-16kHz`. */
+function rateInName(source: string): number | undefined {
+  const name = basename(source);
+  const [, count, kilo] = /(?<![\d.])(\d+)(k?)Hz/i.exec(name) ?? [];
+  if (count && kilo) return { 22: 22050, 44: 44100 }[count] ?? 1000 * Number(count);
+  if (count) return Number(count);
+  return /^tts-.*(ljspeech|mstacotron2-libritts)$/i.test(name) ? 22050 : undefined;
+}
+
+/** A trained model's mel settings. Those that it leaves out are in `usual`, or else as in all SpeechBrain's recipes. */
+export function melOfModel(
+  model: { source: string; folder: string; value(key: string): unknown },
+  usual: Pick<MelOptions, 'sample_rate' | 'n_mels'> & Partial<MelOptions>,
+): MelUser {
+  const known = (model.value('sample_rate') as number | undefined) ?? rateInName(model.source);
+  const sample_rate = known ?? usual.sample_rate;
+  const frames = { hop_length: 256, win_length: 1024, n_fft: 1024, f_max: Math.min(USUAL_F_MAX, sample_rate / 2) };
+  return { mel: melSettings(model, { ...frames, ...usual, sample_rate }), rateGuessed: known === undefined };
+}
+
+/** The model's settings, with `sample_rate` in place of a guessed one. */
+export function melAtRate({ mel, rateGuessed }: MelUser, sample_rate: number): MelOptions {
+  return rateGuessed ? { ...mel, sample_rate, f_max: Math.min(mel.f_max ?? Infinity, sample_rate / 2) } : mel;
+}
+
 /** Refuses a vocoder that was trained on other spectrograms than the acoustic model makes. */
 export function checkSameMel(model: MelOptions, vocoder: MelOptions, vocoderName: string): void {
   const [made, expected] = [model, vocoder].map(parseMelOptions);
@@ -66,6 +104,6 @@ export function checkSameMel(model: MelOptions, vocoder: MelOptions, vocoderName
   if (differences.length === 0) return;
   throw new InputError(
     `The vocoder ${vocoderName} has other mel settings than the model: ${differences.join('; ')}. ` +
-      "Train one with the model's settings, or leave out --vocoder to use Griffin-Lim.",
+      "Train one with the model's settings, or use --vocoder griffin-lim.",
   );
 }

@@ -156,10 +156,6 @@ describe('a model that SpeechBrain saved', () => {
     await refuses(() => voice.speak('Hello.'), /multi-speaker.*--speaker/);
     await refuses(() => Synthesizer.load(SAVED, { vocoder: SAVED }), /expected a vocoder/);
     await refuses(
-      () => Synthesizer.load(SAVED, { vocoder: 'speechbrain/tts-hifigan-ljspeech' }),
-      /HiFi-GAN, which sbts lacks/,
-    );
-    await refuses(
       () => checkSameMel(MEL, { ...MEL, hop_length: 128, f_max: 4000 }, 'v'),
       /: hop_length is 128 in the vocoder and 64 in the model\./,
     );

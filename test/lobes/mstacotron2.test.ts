@@ -4,7 +4,7 @@ import { gradients, Random, seedEverything, tf } from '../../src/engine/index.ts
 import { locationEnergies, weightedSum } from '../../src/engine/ops/attention-steps.ts';
 import { lstmCell } from '../../src/engine/ops/lstm-cell.ts';
 import { MSTacotron2Loss } from '../../src/lobes/models/mstacotron2/loss.ts';
-import { MSTacotron2 } from '../../src/lobes/models/mstacotron2/model.ts';
+import { MSTacotron2, SingleSpeakerTacotron2 } from '../../src/lobes/models/mstacotron2/model.ts';
 import { SpeakerProjection } from '../../src/lobes/models/mstacotron2/speaker-projection.ts';
 import { AlignmentStats } from '../../src/metrics/alignment.ts';
 import { StepScheduler } from '../../src/nnet/schedulers.ts';
@@ -36,6 +36,16 @@ describe('MSTacotron2 agrees with SpeechBrain', () => {
       return { ...output, loss: criterion.forward(output, batch).loss };
     };
     checkParity('mstacotron2/train', ({ model }) => new MSTacotron2({ ...model, ...NO_DROPOUT }), run);
+  });
+
+  test('as the single-speaker Tacotron 2, in its loss and every gradient', () => {
+    const criterion = new MSTacotron2Loss({ guided_attention_sigma: 0.2, guided_attention_weight: 50 });
+    const run = (model, inputs, { tokenCounts, frameCounts }) => {
+      const batch = { ...inputs, tokenCounts, frameCounts };
+      const output = model.forward(batch);
+      return { ...output, loss: criterion.forward(output, batch).loss };
+    };
+    checkParity('tacotron2/train', ({ model }) => new SingleSpeakerTacotron2({ ...model, ...NO_DROPOUT }), run);
   });
 
   test('in free decoding, where some items stop and others reach the limit', () => {

@@ -41,14 +41,20 @@ function toAscii(text: string, pattern: RegExp): string {
   return text.replace(pattern, (match) => anyAscii(match));
 }
 
+/** Whether a lower-case letter is one of the model's own. */
+type Keeps = (letter: string) => boolean;
+
 function tidy(text: string): string {
   const visible = text.normalize('NFC').replace(/\p{Cf}/gu, '');
   return toAscii(visible, TYPOGRAPHY).replace(/\s+/g, ' ');
 }
 
-function english(text: string): string {
-  const plain = toAscii(tidy(text), /[\p{Script=Latin}\p{M}]/gu).toLowerCase();
-  const words = plain.replace(/\b[a-z]+(?:\.[a-z])?\./g, (word) => {
+function english(text: string, keeps: Keeps): string {
+  const spell = (letter: string): string => (keeps(letter.toLowerCase()) ? letter : anyAscii(letter));
+  const plain = tidy(text)
+    .replace(/(?![a-zA-Z])[\p{Script=Latin}\p{M}]/gu, spell)
+    .toLowerCase();
+  const words = plain.replace(/(?<![\w\p{L}\p{M}])[a-z]+(?:\.[a-z])?\./gu, (word) => {
     const short = word.slice(0, -1);
     return Object.hasOwn(ABBREVIATIONS, short) ? ABBREVIATIONS[short] : word;
   });
@@ -70,6 +76,11 @@ export type CleanerName = keyof typeof CLEANERS;
 
 export const cleanerSchema = z.enum(Object.keys(CLEANERS) as CleanerName[]);
 
+/** `cleanText`, but `english_cleaners` leaves the accents of the letters that the model `keeps`. */
+export function cleanKeeping(text: string, cleaners: readonly CleanerName[], keeps: Keeps): string {
+  return cleaners.reduce((cleaned, name) => CLEANERS[name](cleaned, keeps), text);
+}
+
 /**
  * Normalises text for speaking. `english_cleaners` drops accents, lowers the case, and writes out numbers and
  * abbreviations.
@@ -77,6 +88,6 @@ export const cleanerSchema = z.enum(Object.keys(CLEANERS) as CleanerName[]);
  * @example cleanText('Dr. Zoë owes $5.') // 'doctor zoe owes five dollars.'
  */
 export function cleanText(text: string, cleaners: readonly CleanerName[] = ['english_cleaners']): string {
-  return cleaners.reduce((cleaned, name) => CLEANERS[name](cleaned), text);
+  return cleanKeeping(text, cleaners, () => false);
 }
 declare(cleanText, { args: { text: is.text, cleaners: is.optional.list } });

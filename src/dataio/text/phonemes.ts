@@ -2,6 +2,9 @@ import { is } from '../../engine/arguments.ts';
 import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { cleanText } from './cleaners.ts';
+import { lookUp, pronounce, WORD } from './pronounce.ts';
+
+const PIECES = new RegExp(`${WORD.source}|[^"_*~]`, 'g');
 
 /** A word's phonemes, or one mark or space. */
 type Piece = string[] | string;
@@ -19,15 +22,16 @@ export interface Pronunciation {
  */
 export class PhonemeTable {
   private readonly ids: Map<string, number>;
-  private readonly dictionary: Record<string, string>;
+  private readonly guess: boolean;
 
-  private constructor(lexicon: string[], dictionary: Record<string, string>) {
+  private constructor(lexicon: string[], guess: boolean) {
     this.ids = new Map([...new Set(lexicon)].map((phoneme, index) => [phoneme, index + 1]));
-    this.dictionary = dictionary;
+    this.guess = guess;
   }
 
-  static async load(lexicon: string[]): Promise<PhonemeTable> {
-    return new PhonemeTable(lexicon.map(String), (await import('cmu-pronouncing-dictionary')).dictionary);
+  /** A word that the dictionary lacks is an error, unless the table may `guess` its sound. */
+  static async load(lexicon: string[], { guess = false } = {}): Promise<PhonemeTable> {
+    return new PhonemeTable(lexicon.map(String), guess);
   }
 
   /** The number of ids, with padding's. */
@@ -74,7 +78,7 @@ export class PhonemeTable {
       .flatMap((part, index): Piece[] => {
         if (index % 2 === 1) return /\S/.test(part) ? [part.trim().split(/\s+/)] : [];
         const cleaned = cleanText(part, ['english_cleaners']).replace(/(?<=[a-z])-(?=[a-z])/g, ' ');
-        return (cleaned.match(/[a-z]+(?:'[a-z]+)*|[^"_*~]/g) ?? []).map((piece) => {
+        return (cleaned.match(PIECES) ?? []).map((piece) => {
           if (/^[a-z]/.test(piece)) return this.word(piece);
           if (/[-!'(),.:;? ]/.test(piece)) return piece;
           throw new InputError(
@@ -86,22 +90,12 @@ export class PhonemeTable {
     return pieces;
   }
 
-  /** A word from the dictionary, or a possessive or compound of words in it. */
   private word(word: string): string[] {
-    const entry = (key: string): string[] | undefined =>
-      Object.hasOwn(this.dictionary, key) ? this.dictionary[key].replace(/\s*#.*/, '').split(' ') : undefined;
-    const stem = entry(word.replace(/'?s$/, ''));
-    const ending = (last: string): string[] =>
-      /^(S|Z|SH|ZH|CH|JH)$/.test(last) ? ['IH0', 'Z'] : /^(P|T|K|F|TH)$/.test(last) ? ['S'] : ['Z'];
-    let phonemes = entry(word) ?? (stem && [...stem, ...ending(stem[stem.length - 1])]);
-    for (let cut = word.length - 3; !phonemes && cut >= 3; cut--) {
-      const [head, tail] = [entry(word.slice(0, cut)), entry(word.slice(cut))];
-      phonemes = head && tail && [...head, ...tail];
-    }
+    const phonemes = this.guess ? pronounce(word) : lookUp(word);
     if (phonemes) return phonemes;
     throw new InputError(
       `The pronouncing dictionary lacks "${word}". Write its phonemes in braces, such as {HH AH L OW}.`,
     );
   }
 }
-declare(PhonemeTable, { args: { lexicon: is.list }, create: PhonemeTable.load });
+declare(PhonemeTable, { args: { lexicon: is.list }, options: { guess: is.optional.flag }, create: PhonemeTable.load });

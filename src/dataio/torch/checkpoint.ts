@@ -31,7 +31,8 @@ interface Unpacked {
   bytesOf(storage: Storage): Buffer | undefined;
 }
 
-function standIn(name: string, args: unknown[]): unknown {
+/** What stands in for the calls that PyTorch pickles. */
+export function standIn(name: string, args: unknown[]): unknown {
   if (/^torch\._utils\._rebuild_tensor(_v2)?$/.test(name)) return new TensorView(args);
   if (/^(torch\._utils\._rebuild_parameter(_with_state)?|torch\.Size|_codecs\.encode)$/.test(name)) return args[0];
   if (/^(builtins|__builtin__)\.set$/.test(name)) return args[0] ?? [];
@@ -78,7 +79,7 @@ function unpackZip(bytes: Buffer): Unpacked {
 }
 
 /** Five pickles (magic number, version, system, the object, its storages' keys), then each storage after its length. */
-function unpackLegacy(bytes: Buffer): Unpacked {
+export function unpackLegacy(bytes: Buffer): Unpacked {
   const storages = new Map<unknown, Storage>();
   const persistent = (id: unknown): Storage => {
     const storage = new Storage(id);

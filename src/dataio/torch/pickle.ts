@@ -21,6 +21,8 @@ export interface PickleHooks {
   call(name: string, args: unknown[]): unknown;
   /** Stands in for an object that is stored outside the pickle. */
   persistent(id: unknown): unknown;
+  /** The most instructions to carry out; by default `MAX_INSTRUCTIONS`. */
+  limit?: number;
 }
 
 /** A state dict takes about 25 instructions a tensor. */
@@ -41,14 +43,15 @@ class Unpickler {
   }
 
   run(): unknown {
-    for (let count = 0; count < MAX_INSTRUCTIONS; count++) {
+    const { limit = MAX_INSTRUCTIONS } = this.hooks;
+    for (let count = 0; count < limit; count++) {
       const code = String.fromCharCode(this.take(1)[0]);
       if (code === '.') return this.pop();
       if (this.change(code)) continue;
       const value = this.value(code);
       this.stack.push(value);
     }
-    throw new PickleError(`its pickle has more than ${MAX_INSTRUCTIONS} instructions`);
+    throw new PickleError(`its pickle has more than ${limit} instructions`);
   }
 
   /** Carries out an instruction that pushes nothing. False if `code` is not one. */

@@ -10,7 +10,9 @@ import { melSettings } from '../../lobes/speech.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { loadModel } from '../loader.ts';
+import { nameOf, requireFinite, requireFiniteSamples } from '../shared/finite.ts';
 import { SpeakerEncoder } from '../speaker/encoder.ts';
+import { namedBy } from './companions.ts';
 
 /** In a run's save folder: the encoder derived from the corpus, or the copy of a trained one. */
 export const PROJECTION_FILE = 'speaker_projection.safetensors';
@@ -32,7 +34,7 @@ export interface VoiceSettings {
 async function readReference(reference: string | Audio, sampleRate: number): Promise<Float32Array> {
   const audio =
     typeof reference === 'string' ? await readAudio(reference, { sampleRate }) : resample(reference, sampleRate);
-  const name = typeof reference === 'string' ? reference : 'The reference';
+  const name = nameOf(reference);
   const samples = audio.samples.subarray(0, LONGEST_SECONDS * sampleRate);
   const shortest = Math.ceil(SHORTEST_SECONDS * sampleRate);
   if (samples.length < shortest) {
@@ -40,7 +42,7 @@ async function readReference(reference: string | Audio, sampleRate: number): Pro
       `${name} has ${samples.length} samples. The shortest accepted is ${shortest} at ${sampleRate} Hz.`,
     );
   }
-  if (!samples.every(Number.isFinite)) throw new InputError(`${name} holds samples that are NaN or infinite.`);
+  requireFiniteSamples(samples, reference);
   if (samples.every((sample) => sample === 0))
     log.once('warn', `${name} is silent, so it shows no voice.`, 'silent voice');
   return samples;
@@ -78,7 +80,7 @@ export async function loadVoiceEncoder(source: string, settings: VoiceSettings):
     ? async (reference) => projection.embed(await voiceStatistics(reference, mel))
     : await trainedEncoder(source, settings);
   return async (reference) => {
-    const embedding = await embed(reference);
+    const embedding = requireFinite(await embed(reference), reference);
     const sizes = `The speaker encoder gives ${embedding.length} values and spk_emb_size is ${spk_emb_size}`;
     if (embedding.length > spk_emb_size)
       throw new InputError(`${sizes}. Train with --spk_emb_size=${embedding.length}.`);
@@ -92,12 +94,17 @@ export function keptEncoder(saveFolder: string): string | undefined {
   return [PROJECTION_FILE, ENCODER_FOLDER].map((name) => join(saveFolder, name)).find((path) => existsSync(path));
 }
 
+/** Whether `encoder` is a projection that was fitted to one speaker. */
+export function isBlank(encoder: string | undefined): boolean {
+  return encoder?.endsWith(PROJECTION_FILE) === true && SpeakerProjection.load(encoder).isBlank;
+}
+
 /** A run keeps its encoder. A SpeechBrain folder names one, which may lie inside it. */
 function encoderOf(model: TrainedModel): string {
   const kept = model.file(PROJECTION_FILE) ?? model.file(ENCODER_FOLDER);
   const named = model.value('spk_emb_encoder');
   if (kept) return kept;
-  if (typeof named === 'string') return existsSync(join(model.folder, named)) ? join(model.folder, named) : named;
+  if (typeof named === 'string') return namedBy(model, named);
   throw new InputError(
     `${model.source} has no speaker encoder: expected save/${PROJECTION_FILE}, save/${ENCODER_FOLDER}, or a ` +
       '`spk_emb_encoder` in hyperparams.yaml. Copy the model folder again, whole.',
@@ -107,7 +114,12 @@ function encoderOf(model: TrainedModel): string {
 export function synthesisTools(model: TrainedModel, trust_code?: boolean): SynthesisTools {
   const custom_mel_spec_encoder = model.value('custom_mel_spec_encoder') === true;
   return {
-    voiceEncoder: (settings) =>
-      loadVoiceEncoder(encoderOf(model), { ...settings, custom_mel_spec_encoder, trust_code }),
+    voiceEncoder({ mel, spk_emb_size }) {
+      // SpeechBrain gives a trained encoder its spectrograms at the encoder's own rate.
+      const rate = custom_mel_spec_encoder ? (model.value('spk_emb_sample_rate') as number | undefined) : undefined;
+      const settings = { mel: { ...mel, sample_rate: rate ?? mel.sample_rate }, spk_emb_size };
+      return loadVoiceEncoder(encoderOf(model), { ...settings, custom_mel_spec_encoder, trust_code });
+    },
+    hasOneVoice: () => isBlank(model.file(PROJECTION_FILE)),
   };
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { is } from '../../engine/arguments.ts';
-import { keep, linear, padTime, scope, type Tensor, tf } from '../../engine/index.ts';
+import { keep, linear, needsGrad, padTime, scope, type Tensor, tf } from '../../engine/index.ts';
 import { hannWindow } from '../../processing/windows.ts';
 import { declare } from '../../support/component.ts';
 import { parseOptions } from '../../support/options.ts';
@@ -118,7 +118,8 @@ export function melSpectrogram(input: Tensor | Float32Array, options: MelOptions
     // Reflection needs more than half a transform of signal.
     const missing = Math.floor(n_fft / 2) + 1 - time;
     const signal = missing > 0 ? padTime(input.expandDims(2), [0, missing], 'constant').squeeze([2]) : input;
-    const squared = stft.power(signal);
+    // A root has an infinite slope at 0.
+    const squared = needsGrad(input) ? stft.power(signal).add(1e-30) : stft.power(signal);
     const mel = linear(power === 1 ? squared.sqrt() : squared.pow(power / 2), filters);
     const frames = missing > 0 ? mel.slice([0, 0, 0], [-1, 1 + Math.floor(time / hop_length), -1]) : mel;
     return compression ? compress(frames) : frames;

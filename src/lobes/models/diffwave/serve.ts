@@ -1,9 +1,8 @@
 import { padTime, Random } from '../../../engine/index.ts';
 import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
-import { LJSPEECH_MEL } from '../../features/ljspeech-mel.ts';
 import type { TrainedModel } from '../../serving.ts';
-import { melSettings, type Vocoder } from '../../speech.ts';
+import { melOfModel, type Vocoder } from '../../speech.ts';
 import { type DiffWaveDiffusion, toUnitRange } from './diffusion.ts';
 import { DiffWave } from './model.ts';
 
@@ -21,7 +20,7 @@ const SPEC_KEYS: Record<string, string> = {
 async function loadDiffWave(model: TrainedModel): Promise<Vocoder> {
   if (!model.has('diffwave') || !model.has('diffusion')) {
     throw new InputError(
-      `${model.source}: expected a DiffWave, with \`diffwave\` and \`diffusion\` in its hyperparams.yaml. The vocoders of sbts are DiffWave and Griffin-Lim.`,
+      `${model.source}: expected a DiffWave, with \`diffwave\` and \`diffusion\` in its hyperparams.yaml.`,
     );
   }
   const network = await model.get<DiffWave>('diffwave');
@@ -40,9 +39,9 @@ async function loadDiffWave(model: TrainedModel): Promise<Vocoder> {
       (model.value('fast_sampling_noise_schedule') as number[] | undefined) ?? FAST_SCHEDULE,
   };
   return {
-    mel: melSettings(
-      { folder: model.folder, value },
-      { ...LJSPEECH_MEL, hop_length: scale, n_mels: network.options.input_channels },
+    ...melOfModel(
+      { source: model.source, folder: model.folder, value },
+      { sample_rate: 22050, hop_length: scale, n_mels: network.options.input_channels },
     ),
     waveform(mel) {
       const frames = mel.shape[1];

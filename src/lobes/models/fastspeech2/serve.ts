@@ -4,23 +4,25 @@ import { is } from '../../../engine/arguments.ts';
 import { scope, type Tensor, tf } from '../../../engine/index.ts';
 import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
-import { LJSPEECH_MEL } from '../../features/ljspeech-mel.ts';
 import type { MelOptions } from '../../features/mel-spectrogram.ts';
 import type { TrainedModel } from '../../serving.ts';
-import { type AcousticModel, melSettings } from '../../speech.ts';
+import { type AcousticModel, melOfModel, melSettings } from '../../speech.ts';
 import { FastSpeech2, FastSpeech2WithAlignment } from './model.ts';
 import type { SPNPredictor } from './spn-predictor.ts';
 
 const asBatch = (ids: ArrayLike<number>): Tensor => tf.tensor(Int32Array.from(ids), [1, ids.length], 'int32');
 
-/** The mel settings among FastSpeech2's hyperparameters, where a null `win_length` is `n_fft`. */
-export function fastSpeech2MelSettings(
-  model: Parameters<typeof melSettings>[0],
-  defaults?: Partial<MelOptions>,
-): MelOptions {
-  const value = (key: string): unknown =>
-    key === 'win_length' ? (model.value(key) ?? model.value('n_fft')) : model.value(key);
-  return melSettings({ folder: model.folder, value }, defaults);
+type Settings = Parameters<typeof melSettings>[0];
+
+/** In FastSpeech2's hyperparameters, a null `win_length` is `n_fft`. */
+const withWindow = (model: Settings): Settings => ({
+  folder: model.folder,
+  value: (key) => (key === 'win_length' ? (model.value(key) ?? model.value('n_fft')) : model.value(key)),
+});
+
+/** The mel settings among FastSpeech2's hyperparameters. */
+export function fastSpeech2MelSettings(model: Settings, defaults?: Partial<MelOptions>): MelOptions {
+  return melSettings(withWindow(model), defaults);
 }
 declare(fastSpeech2MelSettings, { args: { model: is.object, defaults: is.optional.any } });
 
@@ -43,7 +45,7 @@ async function symbolsOf(model: TrainedModel, learnsAlignment: boolean): Promise
       `${model.source} has neither a \`lexicon\` in hyperparams.yaml nor save/symbols.json. Copy the model folder again, whole.`,
     );
   }
-  const table = await PhonemeTable.load(lexicon);
+  const table = await PhonemeTable.load(lexicon, { guess: true });
   if (!lexicon.includes('spn') || learnsAlignment) return table;
   const predictor = model.has('spn_predictor') ? await model.get<SPNPredictor>('spn_predictor') : undefined;
   return { encode: (text) => withPauses(text, table, predictor) };
@@ -54,7 +56,10 @@ async function loadFastSpeech2(model: TrainedModel): Promise<AcousticModel> {
   const network = await model.get<FastSpeech2 | FastSpeech2WithAlignment>('model');
   const symbols = await symbolsOf(model, network instanceof FastSpeech2WithAlignment);
   return {
-    mel: fastSpeech2MelSettings(model, { ...LJSPEECH_MEL, n_mels: network.options.n_mels }),
+    ...melOfModel(
+      { source: model.source, ...withWindow(model) },
+      { sample_rate: 22050, n_mels: network.options.n_mels },
+    ),
     symbols,
     spectrogram: (sentence) => ({
       mel: network.forward(asBatch(symbols.encode(sentence))).postnet_output,

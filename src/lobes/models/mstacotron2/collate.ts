@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
 import { z } from 'zod';
 import { batchPadRight, type ShapedArray } from '../../../dataio/padding.ts';
+import { readPickledVectors } from '../../../dataio/torch/pickled-vectors.ts';
 import { padTime, type Tensor, tf } from '../../../engine/index.ts';
 import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
@@ -13,8 +15,8 @@ export interface TextMelItem {
   label: string;
   wav: string;
   spk_id?: string;
-  /** The utterance whose speaker embedding to use, if not this one's. */
-  reference?: string;
+  /** The utterance whose speaker embedding to use, if not this one's. null is none, for a model of one voice. */
+  reference?: string | null;
   tokens: Int32Array;
   /** [frames, n_mel_channels] */
   mel: ShapedArray;
@@ -36,14 +38,14 @@ function padded(arrays: ShapedArray[]): Tensor {
 /** Pads texts and spectrograms into a batch, and looks up each utterance's speaker embedding. */
 export class TextMelCollate {
   static readonly schema = z.strictObject({
-    /** Where the embeddings are cached. The file is safetensors, and takes that extension. */
-    speaker_embeddings_pickle: z.string(),
+    /** The embeddings: sbts's cache, which ends in `.safetensors` instead, or else SpeechBrain's pickle. */
+    speaker_embeddings_pickle: z.string().nullish(),
     n_frames_per_step: z.int().positive().default(1),
   });
   readonly options: Options<typeof TextMelCollate>;
   private embeddings?: Map<string, Float32Array>;
 
-  constructor(options: OptionsIn<typeof TextMelCollate>) {
+  constructor(options: OptionsIn<typeof TextMelCollate> = {}) {
     this.options = parseOptions(TextMelCollate, options);
   }
 
@@ -67,13 +69,18 @@ export class TextMelCollate {
     };
   }
 
-  private embeddingOf(id: string): Float32Array {
-    const file = embeddingCachePath(this.options.speaker_embeddings_pickle);
-    this.embeddings ??= readEmbeddingCache(file).embeddings;
+  private embeddingOf(id: string | null): Float32Array {
+    const name = this.options.speaker_embeddings_pickle;
+    if (!name || id === null) return new Float32Array(1);
+    const cache = embeddingCachePath(name);
+    const file = existsSync(cache) || !existsSync(name) ? cache : name;
+    this.embeddings ??= file === cache ? readEmbeddingCache(file).embeddings : readPickledVectors(file);
     const embedding = this.embeddings.get(id);
     if (!embedding)
       throw new InputError(`${file} has no speaker embedding for ${id}. Delete it to have it made again.`);
     return embedding;
   }
 }
-declare(TextMelCollate, { aliases: ['speechbrain.lobes.models.MSTacotron2.TextMelCollate'] });
+declare(TextMelCollate, {
+  aliases: ['speechbrain.lobes.models.MSTacotron2.TextMelCollate', 'speechbrain.lobes.models.Tacotron2.TextMelCollate'],
+});

@@ -58,7 +58,7 @@ export class Decoder extends Module {
    * Teacher forcing: each step is given the true frames of the step before. Attention then no longer depends on the
    * decoder LSTM, so the two run one after the other, and all that is not recurrent is done for every step at once.
    */
-  forward(memory: Tensor, tokenCounts: number[], mel: Tensor, mode: AttentionMode): Decoded {
+  forward(memory: Tensor, tokenCounts: number[], mel: Tensor, mode: AttentionMode, random?: Random): Decoded {
     const { n_frames_per_step, n_mel_channels, p_attention_dropout, p_decoder_dropout } = this.options;
     const [batch, frames] = mel.shape;
     const steps = frames / n_frames_per_step;
@@ -74,7 +74,7 @@ export class Decoder extends Module {
     const attending = this.attending(memory, tokenCounts, mode);
     const attentionMasks = this.dropoutMasks(this.attentionCell, steps, batch, p_attention_dropout);
     let state = attending.start;
-    const states = tf.unstack(attending.feed(previous)).map((fed, step) => {
+    const states = tf.unstack(attending.feed(previous, random)).map((fed, step) => {
       state = attending.step(fed, state, step, attentionMasks?.[step]);
       return state;
     });

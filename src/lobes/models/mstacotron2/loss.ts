@@ -116,4 +116,6 @@ export class MSTacotron2Loss {
     return SPEAKER_LOSSES[type](embeddings);
   }
 }
-declare(MSTacotron2Loss, { aliases: ['speechbrain.lobes.models.MSTacotron2.Loss'] });
+declare(MSTacotron2Loss, {
+  aliases: ['speechbrain.lobes.models.MSTacotron2.Loss', 'speechbrain.lobes.models.Tacotron2.Loss'],
+});

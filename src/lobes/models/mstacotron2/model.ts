@@ -1,3 +1,4 @@
+import type { z } from 'zod';
 import { noGrad, type Parameter, scope, type Tensor, tf } from '../../../engine/index.ts';
 import { init, Module } from '../../../nnet/module.ts';
 import { TorchLSTM } from '../../../nnet/recurrent.ts';
@@ -5,7 +6,7 @@ import { InputError } from '../../../support/errors.ts';
 import { type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { type Decoded, Decoder, type DecodingOptions } from './decoder.ts';
 import { ConvBlock, countMask, Projection, xavierBound } from './layers.ts';
-import { type TacotronOptions, tacotronSchema } from './options.ts';
+import { singleSpeakerSchema, type TacotronOptions, tacotronSchema } from './options.ts';
 
 /** The stop logit of padding. */
 const STOPPED = 1e3;
@@ -25,6 +26,9 @@ export interface TacotronExample extends TacotronText {
   mel: Tensor;
   frameCounts: number[];
 }
+
+/** A model of one voice needs no `speakers`. */
+type Input<Given extends TacotronText> = Omit<Given, 'speakers'> & { speakers?: Tensor };
 
 export interface TacotronOutput extends Decoded {
   /** `mel` as the postnet refined it. */
@@ -49,7 +53,7 @@ export interface TacotronSpeech extends TacotronOutput {
  * const { melPostnet } = model.infer({ tokens, tokenCounts: [3], speakers: tf.ones([1, 192]) }); // [1, frames, 80]
  */
 export class MSTacotron2 extends Module {
-  static readonly schema = tacotronSchema;
+  static readonly schema: typeof tacotronSchema | typeof singleSpeakerSchema = tacotronSchema;
   readonly options: TacotronOptions;
   /** Whether attention is stepwise monotonic. It adds no weights, so a trained model can be switched and tuned. */
   monotonic: boolean;
@@ -58,9 +62,9 @@ export class MSTacotron2 extends Module {
   private readonly lstm: TorchLSTM;
   private readonly decoder: Decoder;
   private readonly postnet: ConvBlock[];
-  private readonly film: Record<'hidden' | 'scale' | 'shift', Projection>;
+  private readonly film?: Record<'hidden' | 'scale' | 'shift', Projection>;
 
-  constructor(options: OptionsIn<typeof MSTacotron2>) {
+  constructor(options: z.input<typeof tacotronSchema>) {
     super();
     this.options = parseOptions(MSTacotron2, options);
     this.monotonic = this.options.sma_tunable;
@@ -74,6 +78,7 @@ export class MSTacotron2 extends Module {
     );
     this.decoder = this.child('decoder', new Decoder(this.options));
     this.postnet = this.children('postnet.convolutions', postnetBlocks(this.options));
+    if (spk_emb_size === 0) return;
     const hidden = Math.floor((spk_emb_size + width) / 2);
     this.film = {
       hidden: this.child('ms_film_hidden', new Projection(spk_emb_size, hidden)),
@@ -83,7 +88,7 @@ export class MSTacotron2 extends Module {
   }
 
   /** Predicts each step's frames from the true ones before it. */
-  forward(example: TacotronExample): TacotronOutput {
+  forward(example: Input<TacotronExample>, { random }: Pick<DecodingOptions, 'random'> = {}): TacotronOutput {
     const { mask_padding, n_frames_per_step } = this.options;
     const { tokenCounts, frameCounts } = example;
     const frames = example.mel.shape[1];
@@ -98,6 +103,7 @@ export class MSTacotron2 extends Module {
       tokenCounts,
       example.mel,
       this.monotonic ? 'soft' : 'softmax',
+      random,
     );
     const output = this.refine(decoded, frameCounts);
     if (!mask_padding) return output;
@@ -108,7 +114,7 @@ export class MSTacotron2 extends Module {
   }
 
   /** Speaks freely, until the gate of every item has opened. */
-  infer(text: TacotronText, options: DecodingOptions = {}): TacotronSpeech {
+  infer(text: Input<TacotronText>, options: DecodingOptions = {}): TacotronSpeech {
     const { sma_inference, n_frames_per_step } = this.options;
     return scope(() =>
       noGrad(() => {
@@ -122,11 +128,13 @@ export class MSTacotron2 extends Module {
   }
 
   /** [batch, tokens, encoder_embedding_dim] */
-  private encode({ tokens, tokenCounts, speakers }: TacotronText): Tensor {
+  private encode({ tokens, tokenCounts, speakers }: Input<TacotronText>): Tensor {
     const longest = tokens.shape[1];
     const mask = this.options.mask_inner_padding ? countMask(tokenCounts, longest).expandDims(2) : undefined;
     const local = this.convolutions.reduce((x, block) => block.forward(x, mask), tf.gather(this.embedding, tokens));
     const { output } = this.lstm.forward(local, { lengths: tf.tensor(tokenCounts.map((count) => count / longest)) });
+    if (!this.film) return output;
+    if (!speakers) throw new InputError('MSTacotron2 needs `speakers`: an embedding for each item.');
     const voice = this.film.hidden.forward(speakers).relu().expandDims(1);
     return output.mul(this.film.scale.forward(voice)).add(this.film.shift.forward(voice));
   }
@@ -142,6 +150,19 @@ export class MSTacotron2 extends Module {
       melPostnet,
       stepCounts: frameCounts.map((count) => Math.ceil(count / n_frames_per_step)),
     };
+  }
+}
+
+/**
+ * Tacotron 2 for one voice: `MSTacotron2` without the speaker's layers.
+ *
+ * @example new SingleSpeakerTacotron2().eval().infer({ tokens: tf.tensor([[45, 7]], [1, 2], 'int32'), tokenCounts: [2] })
+ */
+export class SingleSpeakerTacotron2 extends MSTacotron2 {
+  static override readonly schema = singleSpeakerSchema;
+
+  constructor(options: OptionsIn<typeof SingleSpeakerTacotron2> = {}) {
+    super(parseOptions(SingleSpeakerTacotron2, options));
   }
 }
 

@@ -85,7 +85,12 @@ export class SpeakerProjection {
     writeSafetensors(file, Object.entries(tensors), { format: FORMAT });
   }
 
-  /** An embedding whose values have a mean square of 1. With one speaker to learn from, it is zero. */
+  /** Whether it was fitted to one speaker, and so gives zeros for every voice. */
+  get isBlank(): boolean {
+    return this.axes.every((axis) => axis.every((value) => value === 0));
+  }
+
+  /** An embedding whose values have a mean square of 1, unless the projection `isBlank`. */
   embed(statistics: Float32Array): Float32Array {
     const centred = statistics.map((value, index) => value - this.mean[index]);
     return unitVector(this.axes.map((axis) => dot(axis, centred))).map((value) => value * Math.sqrt(this.axes.length));
