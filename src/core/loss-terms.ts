@@ -1,4 +1,5 @@
 import { type Tensor, tf } from '../engine/index.ts';
+import { declare } from '../support/component.ts';
 import type { Mergeable, Stateful } from '../support/state.ts';
 import { world } from './distributed/world.ts';
 
@@ -57,3 +58,4 @@ export class LossTerms implements Stateful<Sums>, Mergeable<Sums> {
     this.loadState(Object.fromEntries(entries));
   }
 }
+declare(LossTerms);

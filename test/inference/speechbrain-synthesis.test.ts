@@ -6,7 +6,8 @@ import { generateVoice } from '../../src/dataio/index.ts';
 import { writeSafetensors } from '../../src/dataio/safetensors.ts';
 import { SymbolTable } from '../../src/dataio/text/symbols.ts';
 import { readTorchCheckpoint } from '../../src/dataio/torch/checkpoint.ts';
-import { tf } from '../../src/engine/index.ts';
+import { OnnxModel, tf } from '../../src/engine/index.ts';
+import { exportModel } from '../../src/inference/export/onnx.ts';
 import { loadModel } from '../../src/inference/loader.ts';
 import { loadAcousticModel, Synthesizer } from '../../src/inference/synthesis/synthesizer.ts';
 import { vocoderFor } from '../../src/inference/synthesis/vocoders.ts';
@@ -63,6 +64,14 @@ test("a HiFi-GAN folder gives SpeechBrain's samples, a hop for each frame howeve
   const vocoder = await vocoderFor(MEL, hifigan);
   assertClose(vocoder.waveform(tf.range(0, 12).cos().reshape([1, 2, 6])), expected(hifigan));
   assert.deepEqual(vocoder.waveform(tf.zeros([1, 1, 6])).shape, [1, 256]);
+});
+
+test('a HiFi-GAN is exported with a spectrogram as its input, and a DiffWave is refused', async () => {
+  const file = join(folderWith(), 'vocoder.onnx');
+  assert.deepEqual((await exportModel(hifigan, file)).input, { name: 'mel', shape: ['batch', 'frames', 6] });
+  const mel = { data: tf.range(0, 12).cos().dataSync(), shape: [1, 2, 6] };
+  assertClose((await (await OnnxModel.load(file)).run({ mel })).waveforms.data, expected(hifigan));
+  await assert.rejects(exportModel(diffwave, file), /HiFi-GAN can be exported/);
 });
 
 test("a single-speaker Tacotron 2 folder gives SpeechBrain's spectrogram, and speaks with no reference", async () => {

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { is } from '../../engine/arguments.ts';
 import { exportOnnx, noGrad, OnnxModel, Random, randomNormal, scope, type Tensor } from '../../engine/index.ts';
+import type { MelOptions } from '../../lobes/features/mel-spectrogram.ts';
 import { declare } from '../../support/component.ts';
 import { InputError, messageOf, RunError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
@@ -18,7 +19,9 @@ import { speakerEncoderOf } from '../speaker/encoder.ts';
 interface WaveformModel {
   sampleRate: number;
   labels?: readonly string[];
-  forward(waveforms: Tensor): Tensor;
+  /** A vocoder takes spectrograms with these settings, in place of waveforms. */
+  mel?: MelOptions;
+  forward(input: Tensor): Tensor;
 }
 
 /** An exported file's input and output. A string in a shape is a length that varies. */
@@ -33,12 +36,20 @@ export interface ExportedModel {
 
 export type ExportOptions = Omit<LoadOptions, 'task'> & { task?: ExportedTask };
 
+async function vocoderOf(model: LoadedModel): Promise<WaveformModel> {
+  const { mel, rateGuessed, forward } = await (await model.serving('vocoder'))(model);
+  if (!forward) throw new InputError(`${model.source} samples in many steps. Of vocoders, HiFi-GAN can be exported.`);
+  if (rateGuessed) log.warn(`${model.source} states no sample_rate. ${mel.sample_rate} Hz is a guess.`);
+  return { sampleRate: mel.sample_rate, mel, forward };
+}
+
 /** `pooled`: the output has no time axis. */
 const TASKS = {
   speaker: { open: speakerEncoderOf, output: 'embeddings', pooled: true },
   classification: { open: classifierOf, output: 'probabilities', pooled: true },
   separation: { open: separatorOf, output: 'sources', pooled: false },
   enhancement: { open: enhancerOf, output: 'enhanced', pooled: false },
+  vocoder: { open: vocoderOf, output: 'waveforms', pooled: false },
 };
 type ExportedTask = keyof typeof TASKS;
 const exportedTasks = Object.keys(TASKS) as ExportedTask[];
@@ -69,8 +80,10 @@ const TRACED = [
 const CHECKED = [1, 1.6];
 const TOLERANCE = 1e-3;
 
-function noise({ sampleRate }: WaveformModel, [batch, seconds]: number[]): Tensor {
-  return randomNormal([batch, Math.round(seconds * sampleRate)], Random.from('export')).mul(0.1);
+function noise({ sampleRate, mel }: WaveformModel, [batch, seconds]: number[]): Tensor {
+  const samples = Math.round(seconds * sampleRate);
+  const shape = mel ? [batch, Math.round(samples / mel.hop_length), mel.n_mels] : [batch, samples];
+  return randomNormal(shape, Random.from('export')).mul(0.1);
 }
 
 /** A trace can miss a branch on the input's size, so the file must reproduce the model at a size that was not traced. */
@@ -93,7 +106,7 @@ async function check(file: string, model: WaveformModel, { input, output }: Expo
   }
 }
 
-/** Writes a model that takes audio as one ONNX file: waveforms in, the result out, at any size. */
+/** Writes a model as one ONNX file: waveforms in, or spectrograms for a vocoder, and the result out, at any size. */
 export async function exportModel(source: string, file: string, options: ExportOptions = {}): Promise<ExportedModel> {
   const { loaded, task } = await openAs(source, options);
   const { folder } = loaded;
@@ -105,7 +118,7 @@ export async function exportModel(source: string, file: string, options: ExportO
   }
   const { open, output, pooled } = TASKS[task];
   const model: WaveformModel = await open(loaded);
-  const { labels } = model;
+  const { labels, mel } = model;
 
   const [exported, bytes] = scope(() => {
     const examples = TRACED.map((size) => noise(model, size));
@@ -115,11 +128,18 @@ export async function exportModel(source: string, file: string, options: ExportO
     const described: ExportedModel = {
       file,
       sample_rate: model.sampleRate,
-      input: { name: 'waveforms', shape: ['batch', 'time'] },
+      input: mel
+        ? { name: 'mel', shape: ['batch', 'frames', mel.n_mels] }
+        : { name: 'waveforms', shape: ['batch', 'time'] },
       output: { name: output, shape: ['batch', pooled ? shape[1] : 'time', ...shape.slice(2)] },
       ...(labels && { labels }),
     };
-    const metadata = { task, sample_rate: String(model.sampleRate), ...(labels && { labels: JSON.stringify(labels) }) };
+    const metadata = {
+      task,
+      sample_rate: String(model.sampleRate),
+      ...(labels && { labels: JSON.stringify(labels) }),
+      ...(mel && { mel: JSON.stringify(mel) }),
+    };
     return [described, exportOnnx((x) => model.forward(x), { ...described, examples, metadata })] as const;
   });
 

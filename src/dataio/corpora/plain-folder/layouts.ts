@@ -151,6 +151,16 @@ function findTranscripts(all: Clip[], data_folder: string): Found | undefined {
   return { examples };
 }
 
+function findRecordings(clips: Clip[]): Found {
+  const examples = [...byId(clips)].map(([id, clip]) => ({
+    id,
+    name: nameOf(clip),
+    split: clip.split,
+    files: { wav: clip.file },
+  }));
+  return { examples };
+}
+
 export const LAYOUTS = {
   classes: { shown: { 'yes/a.wav, no/b.flac': 'a folder for each of two or more labels' }, find: findLabelled },
   speakers: { shown: { 'alice/a.wav, bob/b.flac': 'a folder for each of two or more speakers' }, find: findLabelled },
@@ -164,4 +174,5 @@ export const LAYOUTS = {
     },
     find: findTranscripts,
   },
+  recordings: { shown: { 'a.wav, any/folder/b.flac': 'audio alone' }, find: findRecordings },
 } satisfies Record<string, Layout>;

@@ -31,6 +31,7 @@ interface Corpora {
   pairs: Splits<{ clean_wav: string; noisy_wav: string }>;
   noise: Splits<{ clean_wav: string }> & { noise: Splits<{ wav: string }> };
   transcripts: Splits<{ wav: string; text: string; speaker: string }>;
+  recordings: Splits<{ wav: string }>;
 }
 type LayoutName = keyof Corpora;
 

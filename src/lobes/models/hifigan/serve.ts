@@ -19,12 +19,13 @@ async function loadHifigan(model: TrainedModel): Promise<Vocoder> {
     const padded = generator.forward(padTime(mel, [margin, margin], 'replicate'));
     return padTime(padded, [-margin * hopLength, -margin * hopLength]);
   };
-  let fixed: HifiganGenerator | undefined;
+  let isFixed = false;
   return {
     ...melOfModel(model, { sample_rate: 22050, n_mels: options.in_channels, hop_length: hopLength }),
     forward,
     waveform(mel) {
-      fixed ??= generator.removeWeightNorm();
+      if (!isFixed) generator.removeWeightNorm();
+      isFixed = true;
       return scope(() => noGrad(() => forward(mel)));
     },
   };
