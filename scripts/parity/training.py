@@ -1,4 +1,4 @@
-"""PyTorch's optimizers, and SpeechBrain's schedulers, training loop and train log."""
+"""PyTorch's optimizers, and SpeechBrain's schedulers, samplers, early stopping, training loop and train log."""
 
 import json
 import tempfile
@@ -8,7 +8,9 @@ from common import Vectors
 
 import speechbrain as sb
 import torch
+from speechbrain.dataio.sampler import DynamicBatchSampler
 from speechbrain.nnet import schedulers
+from speechbrain.utils.epoch_loop import EpochCounterWithStopper
 from speechbrain.utils.train_logger import FileTrainLogger
 
 OPTIMIZERS = {
@@ -19,6 +21,12 @@ OPTIMIZERS = {
     "adam_decay": ("Adam", {"lr": 0.05, "betas": [0.8, 0.9], "eps": 0.01, "weight_decay": 0.3}),
     "adam_amsgrad": ("Adam", {"lr": 0.05, "betas": [0.9, 0.5], "amsgrad": True}),
     "adamw": ("AdamW", {"lr": 0.1}),
+    "adadelta": ("Adadelta", {"eps": 1e-4}),
+    "adadelta_decay": ("Adadelta", {"lr": 0.7, "rho": 0.95, "eps": 1e-3, "weight_decay": 0.2}),
+    "rmsprop": ("RMSprop", {}),
+    "rmsprop_momentum": ("RMSprop", {"lr": 0.05, "alpha": 0.8, "eps": 0.1, "momentum": 0.6, "weight_decay": 0.2}),
+    "rmsprop_centered": ("RMSprop", {"alpha": 0.7, "centered": True}),
+    "rmsprop_both": ("RMSprop", {"alpha": 0.9, "centered": True, "momentum": 0.5}),
 }
 
 SCHEDULERS = [
@@ -34,19 +42,51 @@ SCHEDULERS = [
     ("NewBobScheduler", {"initial_value": 1.0}),
     ("NewBobScheduler", {"initial_value": 1.0, "annealing_factor": 0.8, "improvement_threshold": 0.1, "patient": 1}),
     ("ReduceLROnPlateau", {"patience": 1, "dont_halve_until_epoch": 2, "lr_min": 0.1}),
+    ("WarmAndExpDecayLRSchedule", {"lr": 0.1, "n_warmup_steps": 3, "total_steps": 9, "decay_factor": 0.2}),
+    ("WarmCoolDecayLRSchedule", {"lr": 0.1, "warmup": 3, "cooldown": 4, "total_steps": 12, "decay_every": 2}),
+    ("TriStageLRSchedule", {"lr": 0.1, "warmup_steps": 3, "hold_steps": 2, "decay_steps": 5, "total_steps": 10}),
+    ("LinearNoamScheduler", {"lr_initial": 0.1, "n_warmup_steps": 3, "n_keep_steps": 4}),
+    ("IntervalScheduler", {"intervals": [{"steps": 3, "lr": 0.1}, {"steps": 7, "lr": 0.02}]}),
+    ("ExponentialLR", {"gamma": 0.9}),
 ]
 LOSSES = [5, 6, 4, 4.5, 4.2, 3.9, 3.9, 4, 4.1, 4.3, 4.4, 4.5]
 
+DURATIONS = [round(0.3 + (index * 37 % 101) ** 2 / 700, 3) for index in range(100)]
+BATCHINGS = [
+    {"max_batch_length": 40, "num_buckets": 12, "batch_ordering": "ascending"},
+    {"max_batch_length": 25, "num_buckets": 60, "batch_ordering": "descending", "max_batch_ex": 4, "drop_last": True},
+    {"max_batch_length": 12, "bucket_boundaries": [1, 2.5, 6], "batch_ordering": "ascending"},
+]
+STOPPERS = [(2, 0, "min"), (1, 2, "min"), (3, 1, "min"), (0, 3, "min"), (4, 0, "max"), (3, 3, "max")]
+
+
+def stop(limit_to_stop, limit_warmup, direction):
+    options = {"limit": 12, "limit_to_stop": limit_to_stop, "limit_warmup": limit_warmup, "direction": direction}
+    counter = EpochCounterWithStopper(**options)
+    for epoch in counter:
+        counter.update_metric(LOSSES[epoch - 1])
+    return options, counter.current
+
 
 def schedule(name, options):
-    scheduler = getattr(schedulers, name)(**options)
     optimizer = torch.optim.SGD([torch.zeros(1, requires_grad=True)], lr=0.5)
+    if name == "ExponentialLR":
+        scheduler = torch.optim.lr_scheduler.ExponentialLR(optimizer, **options)
+    else:
+        scheduler = getattr(schedulers, name)(**options)
     for epoch, loss in enumerate(LOSSES, 1):
         old = optimizer.param_groups[0]["lr"]
-        if name == "NoamScheduler":
+        calls = {
+            "CyclicLRScheduler": lambda: scheduler.on_batch_end(optimizer),
+            "WarmAndExpDecayLRSchedule": lambda: scheduler(optimizer),
+            "WarmCoolDecayLRSchedule": lambda: scheduler(optimizer, epoch),
+            "TriStageLRSchedule": lambda: scheduler(optimizer, epoch),
+            "ExponentialLR": lambda: (optimizer.step(), scheduler.step()),
+        }
+        if name in ("NoamScheduler", "LinearNoamScheduler", "IntervalScheduler"):
             yield scheduler(optimizer)
-        elif name == "CyclicLRScheduler":
-            scheduler.on_batch_end(optimizer)
+        elif name in calls:
+            calls[name]()
             yield old, optimizer.param_groups[0]["lr"]
         elif name == "ReduceLROnPlateau":
             change = scheduler([optimizer], epoch, loss)
@@ -80,6 +120,10 @@ with Vectors("training") as vectors:
     vectors.options["schedulers"] = json.dumps(
         {"losses": LOSSES, "cases": [[name, options, list(schedule(name, options))] for name, options in SCHEDULERS]}
     )
+
+    vectors.options["stoppers"] = json.dumps({"metrics": LOSSES, "cases": [stop(*each) for each in STOPPERS]})
+    samplers = [DynamicBatchSampler(DURATIONS, lengths_list=DURATIONS, shuffle=False, **each) for each in BATCHINGS]
+    vectors.options["batches"] = json.dumps({"durations": DURATIONS, "cases": list(zip(BATCHINGS, map(list, samplers)))})
 
     run_opts = {"device": "cpu", "max_grad_norm": 0.5, "grad_accumulation_factor": 2, "noprogressbar": True}
     model, x, y = torch.nn.Linear(4, 2), torch.randn(4, 3, 4), torch.randn(4, 3, 2)

@@ -75,7 +75,10 @@ export class DataLoader<Batch = PaddedBatch> {
     /** By default, the run's seed. */
     seed: z.int().nullish(),
     /** Chooses each epoch's items, in place of `shuffle`. */
-    sampler: samplingOption<Sampler, number>('order', '!new:sbts.BalancingDataSampler').optional(),
+    sampler: samplingOption<Sampler, number>(
+      'order',
+      '!new:sbts.BalancingDataSampler. One that makes batches goes in `batch_sampler`',
+    ).optional(),
     /** Chooses each epoch's batches, in place of `batch_size`, `shuffle` and `drop_last`. */
     batch_sampler: samplingOption<BatchSampler, Iterable<number>>(
       'batches',

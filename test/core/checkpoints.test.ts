@@ -16,29 +16,10 @@ import { captureLog } from '../helpers/log.ts';
 import { propertyRuns } from '../helpers/property.ts';
 import { checkpointDigests } from '../helpers/resume.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
-import { interrupt, makeToy, stateOf, ToyBrain } from './toy.ts';
+import { after, interrupt, makeToy, resumed, stateOf, ToyBrain } from './toy.ts';
 
 const namesIn = (folder) => readdirSync(join(folder, 'save')).sort();
 const epochsIn = (folder) => listCheckpoints(join(folder, 'save')).map(({ record }) => record.epoch);
-const after = (step) => (place) => place.stage === 'TRAIN' && place.step === step;
-
-/** Stops a run at each of `stops` in turn, and compares its end with an unbroken run's. */
-async function resumed(t, settings, ...stops) {
-  captureLog(t);
-  const [unbroken, broken] = [folderWith(), folderWith()];
-  const whole = makeToy(unbroken, settings);
-  await whole.fit();
-  const traces = [];
-  for (const when of [...stops, undefined]) {
-    const { brain, fit } = makeToy(broken, settings);
-    await (when ? interrupt(fit, when) : fit());
-    traces.push(brain.trace);
-  }
-  assert.deepEqual(traces.flat(), whole.brain.trace);
-  assert.deepEqual(checkpointDigests(broken), checkpointDigests(unbroken));
-  assert.equal(...[broken, unbroken].map((folder) => readFileSync(join(folder, 'train_log.txt'), 'utf8')));
-  return traces;
-}
 
 test('with dropout and augmentation, a stop in the middle of epoch 2 changes nothing', (t) => resumed(t, {}, after(7)));
 

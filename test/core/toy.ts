@@ -1,10 +1,11 @@
 // A small classifier with every kind of state that a checkpoint must hold, for the tests of training.
 import assert from 'node:assert/strict';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Brain } from '../../src/core/brain.ts';
 import { Checkpointer } from '../../src/core/checkpoints/checkpointer.ts';
-import { EpochCounter } from '../../src/core/epoch-counter.ts';
+import { EpochCounter, EpochCounterWithStopper } from '../../src/core/epoch-counter.ts';
 import { FileTrainLogger } from '../../src/core/train-logger.ts';
 import { dropout, Random, randomNormal, randomStream, seedEverything, tf } from '../../src/engine/index.ts';
 import { MetricStats } from '../../src/metrics/stats.ts';
@@ -14,6 +15,9 @@ import { TorchBatchNorm1d } from '../../src/nnet/normalization.ts';
 import { Adam, SGD } from '../../src/nnet/optimizers.ts';
 import { ReduceLROnPlateau } from '../../src/nnet/schedulers.ts';
 import { InputError } from '../../src/support/errors.ts';
+import { captureLog } from '../helpers/log.ts';
+import { checkpointDigests } from '../helpers/resume.ts';
+import { folderWith } from '../helpers/scratch-files.ts';
 
 /** Subtracts a running mean that it keeps as plain state, as an input normalisation may. */
 class Centre extends Module {
@@ -88,7 +92,7 @@ export class ToyBrain extends Brain {
     if (stage !== 'VALID') return;
     const { scheduler, logger, scripted } = this.hparams;
     const error = scripted?.[epoch - 1] ?? loss;
-    const [lr] = scheduler.step(Object.values(this.optimizers), epoch, error);
+    const [lr] = scheduler?.step(Object.values(this.optimizers), epoch, error) ?? [this.optimizer.lr];
     const valid_stats = { loss, items: this.scores.ids.length };
     logger.logStats({
       stats_meta: { epoch, lr },
@@ -135,7 +139,7 @@ function makeItems(name, count, { classes, poisoned = [], frames = () => 3 }) {
     const [id, label, random] = [`${name}${index}`, index % classes, Random.from(name, index)];
     const frame = () =>
       [0, 1, 2, 3].map((axis) => (poisoned.includes(id) ? Number.NaN : random.normal(axis === label % 4 ? 2 : 0)));
-    return { id, label, x: Array.from({ length: frames(index) }, frame) };
+    return { id, label, duration: 1 + (index % 5), x: Array.from({ length: frames(index) }, frame) };
   });
 }
 
@@ -152,6 +156,11 @@ export function makeToy(folder, settings = {}, Class = settings.staged ? StagedB
     frames,
     missing,
     limits,
+    loading,
+    without = [],
+    counter: counterOptions,
+    optimizer,
+    schedulers,
     ...hparams
   } = settings;
   seedEverything(7);
@@ -160,21 +169,24 @@ export function makeToy(folder, settings = {}, Class = settings.staged ? StagedB
     encoder: new Encoder(plain),
     classifier: new TorchLinear({ in_features: 8, out_features: classes }),
   };
-  const counter = new EpochCounter({ limit: epochs });
+  const counter = counterOptions
+    ? new EpochCounterWithStopper({ limit: epochs, ...counterOptions })
+    : new EpochCounter({ limit: epochs });
   const checkpointer = new Checkpointer({
     checkpoints_dir: join(folder, 'save'),
     recoverables: { encoder: modules.encoder, classifier: modules.classifier, counter },
   });
   const brain = new Class({
     modules,
-    opt_class: (params) => (plain ? new SGD({ params, lr, momentum: 0.9 }) : new Adam({ params, lr })),
+    opt_class: (params) => (plain ? new SGD({ params, lr, momentum: 0.9 }) : new Adam({ params, lr, ...optimizer })),
     hparams: {
       noprogressbar: true,
+      scheduler: schedulers ? undefined : new ReduceLROnPlateau({ patience: 0, dont_halve_until_epoch: 0 }),
       ...hparams,
-      scheduler: new ReduceLROnPlateau({ patience: 0, dont_halve_until_epoch: 0 }),
       logger: new FileTrainLogger({ save_file: join(folder, 'train_log.txt') }),
     },
     checkpointer,
+    schedulers,
     ...limits,
   });
   checkpointer.addRecoverable('seen', brain.seen);
@@ -189,7 +201,7 @@ export function makeToy(folder, settings = {}, Class = settings.staged ? StagedB
     };
   };
   const [train, valid] = [
-    makeItems('train', items, { classes, poisoned, frames }),
+    makeItems('train', items, { classes, poisoned, frames }).filter(({ id }) => !without.includes(id)),
     makeItems('valid', 7, { classes, poisoned }),
   ];
   const loader = { batch_size, collate_fn, num_workers: 0 };
@@ -197,7 +209,7 @@ export function makeToy(folder, settings = {}, Class = settings.staged ? StagedB
     brain,
     fit: () =>
       brain.fit(counter, train, valid, {
-        train_loader_kwargs: { ...loader, shuffle: true },
+        train_loader_kwargs: { ...loader, shuffle: true, ...loading },
         valid_loader_kwargs: loader,
       }),
     evaluate: (ranking) => brain.evaluate(valid, { ...ranking, test_loader_kwargs: loader }),
@@ -222,6 +234,26 @@ export async function interrupt(fit, when, signal = 'SIGINT') {
   };
   subscribe('sbts:batch', listener);
   await assert.rejects(fit, { name: 'Interrupted', status: signal === 'SIGINT' ? 130 : 143 });
+}
+
+export const after = (step) => (place) => place.stage === 'TRAIN' && place.step === step;
+
+/** Stops a run at each of `stops` in turn, and compares its end with an unbroken run's. */
+export async function resumed(t, settings, ...stops) {
+  captureLog(t);
+  const [unbroken, broken] = [folderWith(), folderWith()];
+  const whole = makeToy(unbroken, settings);
+  await whole.fit();
+  const traces = [];
+  for (const when of [...stops, undefined]) {
+    const { brain, fit } = makeToy(broken, settings);
+    await (when ? interrupt(fit, when) : fit());
+    traces.push(brain.trace);
+  }
+  assert.deepEqual(traces.flat(), whole.brain.trace);
+  assert.deepEqual(checkpointDigests(broken), checkpointDigests(unbroken));
+  assert.equal(...[broken, unbroken].map((folder) => readFileSync(join(folder, 'train_log.txt'), 'utf8')));
+  return traces;
 }
 
 /** Node's arguments to train the toy in a process of its own. */

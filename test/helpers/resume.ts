@@ -76,7 +76,7 @@ export async function runTraining(setup: RunSetup, folder: string, stop?: Pick<M
 /** A digest of every file in the checkpoints under `folder`, with any damaged or half-written ones, by path. */
 export function checkpointDigests(folder: string): Record<string, string> {
   const files = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((path) =>
-    /(CKPT|DAMAGED)\+[^/\\]*[/\\]/.test(path),
+    /(CKPT\+|DAMAGED\+|AVERAGE)[^/\\]*[/\\]/.test(path),
   );
   const digest = (path: string) =>
     createHash('sha256')

@@ -1,17 +1,16 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import * as sbts from 'sbts';
 import { Parameter, tf } from '../../src/engine/index.ts';
 import { Adam, AdamW, SGD } from '../../src/nnet/optimizers.ts';
-import * as schedulers from '../../src/nnet/schedulers.ts';
 import { decodeState, encodeState } from '../../src/support/state.ts';
 import { assertClose, casesIn, loadCase } from '../helpers/parity.ts';
 
-for (const name of casesIn('training').filter((name) => /^(sgd|adam)/.test(name))) {
+for (const name of casesIn('training').filter((name) => /^(sgd|ada|rmsprop)/.test(name))) {
   test(`${name} moves weights as PyTorch does, across a restore with the parameters in another order`, () => {
     const { options, inputs, outputs } = loadCase(`training/${name}`);
     const [first, second] = inputs.start.unstack().map((x) => new Parameter(x));
-    const make = (named) =>
-      new ({ SGD, Adam, AdamW })[options.name]({ params: new Map(Object.entries(named)), ...options.options });
+    const make = (named) => new sbts[options.name]({ params: new Map(Object.entries(named)), ...options.options });
     let optimizer = make({ first, second });
     for (const [step, gradients] of inputs.gradients.unstack().entries()) {
       // Four times too large, and scaled back as clipping would.
@@ -44,7 +43,7 @@ test('bad optimizer and scheduler arguments are named', () => {
   assert.throws(() => new AdamW({ params, weight_deccay: 1 }), /AdamW: unknown argument.*Did you mean `weight_decay`/);
   assert.throws(() => new Adam({ params, betas: [0.9, 1] }), /`betas.1`/);
   assert.throws(() => new SGD({ params, nesterov: true }), /`nesterov`: it needs a momentum/);
-  assert.throws(() => new schedulers.StepScheduler({ initial_value: 1, half_life: 2, decay_drop: 3 }), /`half_life`/);
+  assert.throws(() => new sbts.StepScheduler({ initial_value: 1, half_life: 2, decay_drop: 3 }), /`half_life`/);
 });
 
 const { losses, cases } = loadCase('training/schedulers').options;
@@ -53,22 +52,23 @@ for (const [name, options, expected] of cases) {
     const optimizer = { lr: 0.5 };
     let state;
     for (const [index, loss] of losses.entries()) {
-      const scheduler = new schedulers[name](options);
+      const scheduler = new sbts[name](options);
       if (state) scheduler.loadState(decodeState(state));
       const args = {
-        NoamScheduler: [optimizer],
+        StepScheduler: [index + 1],
+        LinearScheduler: [index + 1],
         NewBobScheduler: [loss],
         ReduceLROnPlateau: [[optimizer], index + 1, loss],
       };
-      const change = scheduler.onBatchEnd?.(optimizer) ?? scheduler.step(...(args[name] ?? [index + 1]));
+      const change = scheduler.onBatchEnd?.(optimizer) ?? scheduler.step(...(args[name] ?? [optimizer]));
       assertClose(change, expected[index], `call ${index + 1}`, { tolerance: 1e-6 });
-      state = scheduler.saveState && encodeState(scheduler.saveState());
+      state = encodeState(scheduler.saveState());
     }
   });
 }
 
 test('NewBob does not anneal while a negative metric falls', () => {
-  const scheduler = new schedulers.NewBobScheduler({ initial_value: 1 });
+  const scheduler = new sbts.NewBobScheduler({ initial_value: 1 });
   assert.deepEqual(
     [-5, -7, -6].map((metric) => scheduler.step(metric)[1]),
     [1, 1, 0.5],
