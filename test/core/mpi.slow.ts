@@ -4,9 +4,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
-import { findCheckpoint, recoverableFile } from '../../src/core/checkpoints/store.ts';
+import { findCheckpoint, listCheckpoints, recoverableFile } from '../../src/core/checkpoints/store.ts';
 import { readSafetensors } from '../../src/dataio/safetensors.ts';
 import { findBinding } from '../../src/engine/native/binding.ts';
+import { decodeState } from '../../src/support/state.ts';
 import { captureLog } from '../helpers/log.ts';
 import { assertClose } from '../helpers/parity.ts';
 import { assertResumesExactly, runTraining } from '../helpers/resume.ts';
@@ -115,6 +116,21 @@ test(
     assert.equal(stdout.match(/loss/g).length, 1);
   },
 );
+
+test('an epoch that goes from two ranks to three, and to another batch size, has each item once', openMpi, async () => {
+  const folder = join(folderWith(), 'run');
+  const settings = { items: 29, epochs: 1, avg_checkpoints: 2, early_stopping_patience: 1, freeze: 'encoder.norm' };
+  const first = { command: toyCommand({ ...settings, batch_size: 2 }), launcher: ranks(2), signal: 'SIGTERM' };
+  assert.equal((await runTraining(first, folder, { step: 2, writes: 0 })).moments.at(-1).step, 2);
+  const { log } = await train(ranks(3), toyCommand({ ...settings, batch_size: 3, epochs: 2 }), folder);
+  // The log counts different items, and the running loss every turn.
+  assert.match(log, /^epoch: 1.*train items: 29 /);
+  const { path } = listCheckpoints(join(folder, 'save')).find(
+    ({ record }) => record.epoch === 1 && record.end_of_epoch,
+  );
+  assert.equal(decodeState(readSafetensors(join(path, 'brain.safetensors')).metadata.state).losses.train.items, 29);
+  assert.equal(findCheckpoint(join(folder, 'save'), 'best').record.averaged.length, 2);
+});
 
 test('a library that does not load is named, with exit status 2', async () => {
   const env = { OMPI_COMM_WORLD_SIZE: '2', SBTS_MPI: join(folderWith(), 'libmpi.so') };
