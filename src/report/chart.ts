@@ -63,13 +63,25 @@ export function errorRateAxis(label: string): Axis {
   };
 }
 
+/** A dashed line, such as a threshold. */
+export interface Guide {
+  name: string;
+  from: Point;
+  to: Point;
+}
+
+/** A guide over the whole height of a chart. */
+export function upright(name: string, x: number, { ticks }: Axis): Guide {
+  return { name, from: [x, ticks[0]], to: [x, ticks[ticks.length - 1]] };
+}
+
 export interface Chart {
   title: string;
   x: Axis;
   y: Axis;
   series: Series[];
-  /** A dashed line, such as a threshold. */
-  guide?: { name: string; from: Point; to: Point };
+  /** The first is dashed, and any other dotted. */
+  guides?: Guide[];
   /** Marks each point, with its values in a tooltip. */
   dots?: boolean;
 }
@@ -78,8 +90,10 @@ const [WIDTH, HEIGHT] = [400, 250];
 const [LEFT, RIGHT, TOP, BOTTOM] = [58, WIDTH - 14, 10, HEIGHT - 40];
 const MAX_VISIBLE_DOTS = 30;
 
+const dashes = (guide: number): string => (guide === 0 ? 'dashed' : 'dotted');
+
 /** A line chart as inline SVG, with its title and legend. */
-export function chart({ title, x, y, series, guide, dots }: Chart): Html {
+export function chart({ title, x, y, series, guides = [], dots }: Chart): Html {
   const left = (value: number): string => (LEFT + x.place(value) * (RIGHT - LEFT)).toFixed(1);
   const top = (value: number): string => (BOTTOM - y.place(value) * (BOTTOM - TOP)).toFixed(1);
   const path = (points: Point[]): string => points.map(([a, b]) => `${left(a)},${top(b)}`).join(' ');
@@ -95,13 +109,13 @@ export function chart({ title, x, y, series, guide, dots }: Chart): Html {
   };
   const named = series.filter(({ name }) => name !== '');
   return html`<figure class="chart">
-<figcaption><b>${title}</b>${named.map(({ name, colour }) => html`<span><i class="c${colour}"></i>${name}</span>`)}${guide && html`<span><i class="dashed"></i>${guide.name}</span>`}</figcaption>
+<figcaption><b>${title}</b>${named.map(({ name, colour }) => html`<span><i class="c${colour}"></i>${name}</span>`)}${guides.map(({ name }, index) => html`<span><i class="${dashes(index)}"></i>${name}</span>`)}</figcaption>
 <svg viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" aria-label="${title} against ${x.label}">
 ${y.ticks.map((tick) => html`<line x1="${LEFT}" x2="${RIGHT}" y1="${top(tick)}" y2="${top(tick)}"/><text x="${LEFT - 6}" y="${top(tick)}" dy="4" text-anchor="end">${y.format(tick)}</text>`)}
 ${x.ticks.map((tick) => html`<line x1="${left(tick)}" x2="${left(tick)}" y1="${TOP}" y2="${BOTTOM}"/><text x="${left(tick)}" y="${BOTTOM + 16}" text-anchor="middle">${x.format(tick)}</text>`)}
 <text x="${(LEFT + RIGHT) / 2}" y="${HEIGHT - 5}" text-anchor="middle">${x.label}</text>
 <text transform="translate(14 ${(TOP + BOTTOM) / 2}) rotate(-90)" text-anchor="middle">${y.label}</text>
-${guide && html`<polyline class="guide" points="${path([guide.from, guide.to])}"/>`}
+${guides.map(({ from, to }, index) => html`<polyline class="guide ${dashes(index)}" points="${path([from, to])}"/>`)}
 ${series.map(draw)}
 </svg></figure>`;
 }

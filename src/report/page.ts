@@ -1,98 +1,15 @@
 import { join } from 'node:path';
-import { formatFigure } from '../support/figures.ts';
 import { writeFileAtomic } from '../support/files.ts';
-import { type Axis, type Chart, chart, errorRateAxis, linearAxis, type Point, type Series } from './chart.ts';
+import { chart, errorRateAxis, type Guide, linearAxis, type Point, type Series, upright } from './chart.ts';
+import { curves, GROUPS, keysOf } from './curves.ts';
 import { type Html, html } from './html.ts';
+import { document, grid, section, table } from './layout.ts';
 import type { Media } from './media.ts';
-import { type LoggedStats, type RunData, readRun } from './run-data.ts';
-import { style } from './style.ts';
+import { type RunData, readRun } from './run-data.ts';
+import { show, titleOf } from './titles.ts';
 import type { TrialSummary } from './trials.ts';
 
-const GROUPS = [
-  { key: 'train_stats', name: 'train', colour: 0 },
-  { key: 'valid_stats', name: 'valid', colour: 1 },
-  { key: 'stats_meta', name: '', colour: 2 },
-] as const;
-
-/** The names and units of the figures that the shipped recipes report. */
-const KNOWN = new Map(
-  Object.entries({
-    eer: 'EER, %',
-    cosine_eer: 'EER of plain cosine scores, %',
-    min_dcf: 'minDCF',
-    si_snr: 'SI-SNR, dB',
-    'si-snr': 'minus SI-SNR, dB',
-    si_snri: 'SI-SNRi, dB',
-    sdr: 'SDR, dB',
-    sdri: 'SDRi, dB',
-    stoi: 'STOI',
-    noisy_stoi: 'STOI of the input',
-    pesq: 'PESQ',
-    noisy_pesq: 'PESQ of the input',
-    noisy_si_snr: 'SI-SNR of the input, dB',
-    wer: 'WER, %',
-    cer: 'CER, %',
-    lr: 'learning rate',
-  }),
-);
-
 const MAX_WARNINGS = 50;
-
-const titleOf = (key: string): string => KNOWN.get(key.toLowerCase()) ?? key.replaceAll('_', ' ');
-const show = (value: unknown): string => (typeof value === 'number' ? formatFigure(value) : String(value ?? '–'));
-
-function keysOf({ epochs }: RunData, group: keyof LoggedStats): string[] {
-  const keys = new Set([...epochs.values()].flatMap((stats) => Object.keys(stats[group] ?? {})));
-  return [...keys].filter((key) => group !== 'stats_meta' || !/^epoch\b/i.test(key));
-}
-
-function section(title: string, content: Html[], wrap = (all: Html[]): Html => html`${all}`): Html | false {
-  return content.length > 0 && html`<h2>${title}</h2>\n${wrap(content)}\n`;
-}
-
-const grid = (cells: Html[]): Html => html`<div class="grid">${cells}</div>`;
-
-/** The last epoch at which a word among the figures changes, as the kind of attention does when tuning begins. */
-function lastTurn({ epochs }: RunData): { name: string; epoch: number } | undefined {
-  const turns = [...epochs].flatMap(([epoch, { stats_meta }]) =>
-    Object.entries(stats_meta)
-      .filter(
-        ([key, value]) => typeof value === 'string' && (epochs.get(epoch - 1)?.stats_meta[key] ?? value) !== value,
-      )
-      .map(([, value]) => ({ name: `${value}`, epoch })),
-  );
-  return turns.at(-1);
-}
-
-/** A dashed line over the whole height of a chart. */
-function upright(name: string, x: number, { ticks }: Axis): Chart['guide'] {
-  return { name, from: [x, ticks[0]], to: [x, ticks[ticks.length - 1]] };
-}
-
-function curves(run: RunData): Html[] {
-  const turn = lastTurn(run);
-  const names = new Set(GROUPS.flatMap(({ key }) => keysOf(run, key)));
-  return [...names].flatMap((metric) => {
-    const series = GROUPS.map(({ key, name, colour }): Series => {
-      const points = [...run.epochs].map(([epoch, stats]) => [epoch, stats[key]?.[metric]]);
-      return { name, colour, points: points.filter((point): point is Point => typeof point[1] === 'number') };
-    }).filter(({ points }) => points.length > 0);
-    if (series.length === 0) return [];
-    const x = linearAxis('epoch', [...run.epochs.keys()], { whole: true });
-    const y = linearAxis(
-      '',
-      series.flatMap(({ points }) => points.map(([, value]) => value)),
-    );
-    return chart({
-      title: titleOf(metric),
-      x,
-      y,
-      series,
-      dots: true,
-      guide: turn && upright(turn.name, turn.epoch - 0.5, y),
-    });
-  });
-}
 
 function trialCharts({ counts, det, positive, negative, threshold }: TrialSummary): Html[] {
   const inPercent = (points: Point[]): Point[] => points.map(([score, share]) => [score, 100 * share]);
@@ -108,7 +25,7 @@ function trialCharts({ counts, det, positive, negative, threshold }: TrialSummar
       x: errorRateAxis('false acceptances, %'),
       y: errorRateAxis('false rejections, %'),
       series: [{ name: '', colour: 0, points: det }],
-      guide: { name: 'equal error', from: [0, 0], to: [1, 1] },
+      guides: [{ name: 'equal error', from: [0, 0], to: [1, 1] }],
     }),
     chart({
       title: 'Scores',
@@ -118,7 +35,7 @@ function trialCharts({ counts, det, positive, negative, threshold }: TrialSummar
       ),
       y,
       series,
-      guide: threshold === undefined ? undefined : upright('threshold', threshold, y),
+      guides: threshold === undefined ? [] : [upright('threshold', threshold, y)],
     }),
   ];
 }
@@ -127,8 +44,8 @@ function predictionChart({ title, groups }: Extract<Media, { kind: 'predictions'
   const series = Object.entries(groups).map(([name, points], i) => ({ name, colour: i % 3, points, scattered: true }));
   const x = linearAxis('true', Object.values(groups).flat(2));
   const [low, high] = [x.ticks[0], x.ticks[x.ticks.length - 1]];
-  const guide: Chart['guide'] = { name: 'exact', from: [low, low], to: [high, high] };
-  return chart({ title, x, y: { ...x, label: 'predicted' }, series, guide });
+  const guide: Guide = { name: 'exact', from: [low, low], to: [high, high] };
+  return chart({ title, x, y: { ...x, label: 'predicted' }, series, guides: [guide] });
 }
 
 function sampleCard({ id, text, figures }: Extract<Media, { kind: 'sample' }>): Html {
@@ -142,11 +59,44 @@ ${wav && html`<audio controls aria-label="${label}" src="data:audio/wav;base64,$
 
 function epochTable(run: RunData): Html {
   const columns = GROUPS.flatMap(({ key, name }) => keysOf(run, key).map((metric) => ({ key, metric, name })));
-  const rows = [...run.epochs].map(
-    ([epoch, stats]) =>
-      html`<tr><th>${epoch}</th>${columns.map(({ key, metric }) => html`<td>${show(stats[key]?.[metric])}</td>`)}</tr>\n`,
+  return table(
+    ['epoch', ...columns.map(({ name, metric }) => `${name} ${metric}`)],
+    [...run.epochs].map(([epoch, stats]) => [
+      `${epoch}`,
+      ...columns.map(({ key, metric }) => show(stats[key]?.[metric])),
+    ]),
   );
-  return html`<div class="scroll"><table><tr><th>epoch</th>${columns.map(({ name, metric }) => html`<th>${name} ${metric}</th>`)}</tr>\n${rows}</table></div>`;
+}
+
+const isFigure = (value: unknown): boolean => typeof value !== 'object';
+
+/** A tile for each figure of the test, with that of the starting model under it. */
+function results({ test, before = {}, worse = [] }: RunData): Html[] {
+  const tested = Object.keys(test).length > 0;
+  const tiles = Object.entries(tested ? test : before)
+    .filter(([, value]) => isFigure(value))
+    .map(([key, value]) => {
+      const was = tested
+        ? before[key] !== undefined && before[key] !== value && `${show(before[key])} before tuning`
+        : 'before tuning';
+      const note = was && html`<dd class="note${worse.includes(key) && ' worse'}">${was}</dd>`;
+      return html`<div><dt>${titleOf(key)}</dt><dd>${show(value)}</dd>${note}</div>`;
+    });
+  const harm =
+    worse.length > 0 && html`<p class="worse">Tuning made these worse: ${worse.map(titleOf).join('; ')}.</p>`;
+  return tiles.length > 0 ? [html`<dl class="tiles">${tiles}</dl>${harm}`] : [];
+}
+
+function otherTests({ evaluations }: RunData): Html[] {
+  const names = [...new Set(evaluations.flatMap(({ test }) => Object.keys(test).filter((key) => isFigure(test[key]))))];
+  const rows = evaluations.map(({ overrides = {}, tested, test }) => [
+    Object.entries(overrides)
+      .map(([key, value]) => `${key}=${typeof value === 'string' ? value : JSON.stringify(value)}`)
+      .join(' '),
+    show(tested?.epoch),
+    ...names.map((name) => show(test[name])),
+  ]);
+  return rows.length > 0 ? [html`<article>${table(['with', 'epoch', ...names.map(titleOf)], rows)}</article>`] : [];
 }
 
 function details(run: RunData): Html[] {
@@ -163,32 +113,33 @@ function details(run: RunData): Html[] {
   return parts.flatMap(([title, body]) => (body ? html`<details><summary>${title}</summary>${body}</details>\n` : []));
 }
 
-function page(run: RunData): Html {
-  const tiles = Object.entries(run.test)
-    .filter(([, value]) => typeof value !== 'object')
-    .map(([key, value]) => html`<div><dt>${titleOf(key)}</dt><dd>${show(value)}</dd></div>`);
+function subtitleOf({ epochs, tested, model, pretrained }: RunData): string {
+  if (model !== undefined) return `sbts test of ${model}`;
+  const last = [...epochs.keys()].at(-1);
+  if (last === undefined) return 'No epoch has finished yet.';
+  const run = pretrained === undefined ? 'sbts run' : `sbts run, tuned from ${pretrained}`;
+  return `${run}, after epoch ${last}${tested === undefined ? '' : `; epoch ${tested} was tested`}`;
+}
+
+function page(run: RunData): string {
   const samples = run.media.filter((media) => media.kind === 'sample');
   samples.sort((a, b) => a.id.localeCompare(b.id, 'en', { numeric: true }));
   const trials = run.media.flatMap((media) => (media.kind === 'trials' ? trialCharts(media.summary) : []));
-  const last = [...run.epochs.keys()].at(-1);
-  return html`<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'">
-<title>${run.name}</title><style>${style}</style></head><body>
-<h1>${run.name}</h1><p>${last === undefined ? 'No epoch has finished yet.' : `sbts run, after epoch ${last}`}</p>
-${section('Test results', tiles, (all) => html`<dl class="tiles">${all}</dl>`)}
-${section('Training', curves(run), grid)}
-${section('Verification', trials, grid)}
-${section('Predictions', run.media.filter((media) => media.kind === 'predictions').map(predictionChart), grid)}
-${section('Samples', samples.map(sampleCard))}
-${section('Details', details(run))}
-</body></html>
-`;
+  const predictions = run.media.filter((media) => media.kind === 'predictions').map(predictionChart);
+  return document(run.name, subtitleOf(run), [
+    section('Test results', results(run)),
+    section('Other tests', otherTests(run)),
+    section('Training', curves(run), grid),
+    section('Verification', trials, grid),
+    section('Predictions', predictions, grid),
+    section('Samples', samples.map(sampleCard)),
+    section('Details', details(run)),
+  ]);
 }
 
 /** Writes a run folder's `report.html`, one file with no script and no network, and returns its path. */
 export function writeReport(folder: string): string {
   const file = join(folder, 'report.html');
-  writeFileAtomic(file, page(readRun(folder)).markup);
+  writeFileAtomic(file, page(readRun(folder)));
   return file;
 }

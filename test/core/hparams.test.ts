@@ -90,6 +90,13 @@ describe('overrides', () => {
     }
   });
 
+  test('an override changes a !copy alone, whose other keys still follow the original', async () => {
+    const text = `${optimizer}\ntwin: !copy <opt_class>`;
+    const { opt_class, twin } = await load(text, ['--twin.lr=0.3', '--opt_class.weight_decay=0.7']);
+    assert.deepEqual(opt_class('w').options, { params: 'w', lr: 0.1, weight_decay: 0.7 });
+    assert.deepEqual(twin('w').options, { params: 'w', lr: 0.3, weight_decay: 0.7 });
+  });
+
   test('a mistyped key fails and suggests the right one', async () => {
     await refuses(/--batch_sise: .*main\.yaml has no key `batch_sise`. Did you mean `batch_size`\?/, yaml, [
       '--batch_sise=8',

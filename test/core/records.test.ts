@@ -1,7 +1,7 @@
 // A run's record describes the weights that are in its folder, whatever commands have been run on it.
 import assert from 'node:assert/strict';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { loadModel } from 'sbts';
@@ -87,11 +87,11 @@ test('a run that starts afresh, its checkpoints deleted, keeps no results of the
   const { run, again } = await finished();
   await evaluate(run, { test_seed: 9 });
   rmSync(join(run, 'save'), { recursive: true });
-  const left = new Set();
-  const look = () =>
-    ['results.json', 'evaluations', 'media'].map((name) => existsSync(join(run, name)) && left.add(name));
+  writeFileSync(join(run, 'media/mine.json'), '{}');
+  let left;
+  const look = () => (left = Object.keys(filesOf(run, /^(results|evaluations|media)/)));
   await watching(look, () => again({ number_of_epochs: 1 }));
-  assert.deepEqual([...left], []);
+  assert.deepEqual(left, ['media/mine.json']);
   assert.doesNotMatch(read(run, 'report.html'), /after epoch 2/);
 });
 

@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseFlags } from '../../src/core/hparams/overrides.ts';
-import { evaluateRun } from '../../src/core/runs/evaluate.ts';
+import { evaluate as evaluateAny } from '../../src/core/runs/evaluate.ts';
 import { planRun } from '../../src/core/runs/plan.ts';
 import { trainRun } from '../../src/core/runs/train.ts';
 import { registry } from '../../src/registry.ts';
@@ -35,8 +35,8 @@ export const plan = (yaml, values, options) => planRun(recipe, yaml, flagsOf(val
 export const train = (yaml, values, options) =>
   heard(async () => trainRun(await plan(yaml, { noprogressbar: true, ...values }, options)));
 
-export const evaluate = (model, values = {}) =>
-  heard(() => evaluateRun(model, flagsOf(values), registry, { trust_code: true }));
+export const evaluate = (model, values = {}, options = {}) =>
+  heard(() => evaluateAny(model, flagsOf(values), registry, options));
 
 /** The bytes of each file under `folder` whose path fits `pattern`. */
 export function filesOf(folder, pattern = /./) {

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { before, test } from 'node:test';
 import { loadModel } from 'sbts';
+import compare from '../../src/cli/compare.ts';
 import { encodeSafetensors, readSafetensors } from '../../src/dataio/safetensors.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 import { corpus, evaluate, filesOf, newRun, plan, read, readJson, recipe, train } from './tunable.ts';
@@ -173,4 +174,42 @@ test('a file with a use of its own for `pretrained` keeps it', async () => {
     output_folder: newRun(),
   });
   assert.deepEqual([origin, config.value('source')], [undefined, 'elsewhere/model']);
+});
+
+test("any model is scored by a recipe's test stage, in a folder of the test's own", async () => {
+  const [model, output_folder] = [copyOf(base), newRun()];
+  const files = filesOf(model);
+  const options = { recipe, hparams: 'train.yaml' };
+  const { test, said } = await evaluate(model, { data_folder: abc, output_folder }, options);
+  assert.equal(test.loss, baseResults.test.loss);
+  assert.doesNotMatch(said, /no checkpoint/);
+  const stored = readJson(output_folder, 'results.json');
+  assert.deepEqual([stored.test, stored.model, stored.overrides], [test, model, { data_folder: abc }]);
+  await assert.rejects(evaluate(model, { data_folder: abc, output_folder: model }, options), /holds a model/);
+  assert.deepEqual(filesOf(model), files);
+});
+
+test('the report shows both scores, the harm and the tested epoch, and a comparison the keys that differ', async () => {
+  const [good, bad] = [await tune(), await tune({ lr: 50 })];
+  const page = read(bad.run, 'report.html');
+  assert.match(
+    page,
+    new RegExp(`${Number(bad.before.loss.toPrecision(4))} before tuning[^]*Tuning made these worse: loss`),
+  );
+  assert.match(page, new RegExp(`epoch ${bad.tested.epoch} was tested[^]*</i>tested<`));
+  assert.doesNotMatch(read(good.run, 'report.html'), /made these worse/);
+
+  const other = await evaluate(good.run, { test_seed: 5 });
+  const [beside] = readdirSync(join(good.run, 'evaluations')).map((name) => join(good.run, 'evaluations', name));
+  assert.match(read(good.run, 'report.html'), /Other tests.*test_seed=5/s);
+  const out = join(folderWith(), 'both.html');
+  const { json, text } = await compare.run([good.run, bad.run, beside], { out });
+  assert.deepEqual(json.keys, { lr: [0.05, 50, 0.05], test_seed: [2, 2, 5] });
+  assert.deepEqual(
+    json.runs.map(({ test }) => test),
+    [good.test, bad.test, other.test],
+  );
+  assert.match(text, /^lr +0\.05 +50 +0\.05$.*^test loss .*^before loss /ms);
+  assert.equal(read(out).match(/<polyline/g).length, 4);
+  await assert.rejects(compare.run([good.run, abc], {}), /is not a run folder/);
 });

@@ -16,7 +16,7 @@ const groups: Record<string, string> = {
 
 /** The order of `sbts --help`. A command that is not listed comes last. */
 const order = [
-  ...['train', 'config', 'evaluate', 'check', 'new', 'names'],
+  ...['train', 'config', 'evaluate', 'compare', 'check', 'new', 'names'],
   ...['embed', 'verify', 'classify', 'separate', 'enhance', 'speak', 'transcribe', 'align', 'diarize'],
   ...['robustness', 'score', 'export', 'report', 'setup', 'doctor'],
 ];

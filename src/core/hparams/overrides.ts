@@ -2,7 +2,7 @@
 import { homedir } from 'node:os';
 import { dump } from 'js-yaml';
 import { didYouMean, InputError } from '../../support/errors.ts';
-import { barePointer, ConfigError, childOf, type MappingNode, type Node, type Place } from './nodes.ts';
+import { barePointer, ConfigError, childOf, type MappingNode, mapChildren, type Node, type Place } from './nodes.ts';
 import { mergeEntries } from './parse.ts';
 import { YamlReader } from './read.ts';
 import { isTuple, plainScalar } from './scalars.ts';
@@ -65,6 +65,23 @@ function throughReferences(root: MappingNode, node: Node | undefined, hops = { l
   return target ?? node;
 }
 
+/** For a `!copy` of an object or a mapping: the same with each entry a `!copy` of the original's, so one can change. */
+function openCopy(root: MappingNode, node: Node | undefined): Node | undefined {
+  const bare = node?.kind === 'reference' && node.copy ? { ...node, copy: false } : undefined;
+  const [pointer, original] = [barePointer(bare), throughReferences(root, bare)];
+  if (!bare || !pointer || !original || !('entries' in original)) return undefined;
+  const entry = (_: Node, key: string): Node => {
+    const place = { ...bare.place, path: [...bare.place.path, key] };
+    return { kind: 'reference', place, copy: true, parts: [{ path: [...pointer.path, key] }] };
+  };
+  return { ...mapChildren(original, entry), place: bare.place };
+}
+
+function setChild(parent: Node, key: string, node: Node): void {
+  if ('items' in parent && /^\d+$/.test(key) && Number(key) < parent.items.length) parent.items[Number(key)] = node;
+  else if ('entries' in parent) parent.entries.set(key, node);
+}
+
 /** Applies one override to `root`. A key must exist already, unless it is a component's argument or in `optional`. */
 export function applyOverride(root: MappingNode, override: Override, optional: readonly string[] = []): void {
   const path = root.entries.has(override.key) ? [override.key] : override.key.replace(/\[(.*?)\]/g, '.$1').split('.');
@@ -75,16 +92,16 @@ export function applyOverride(root: MappingNode, override: Override, optional: r
     const last = depth === path.length - 1;
     const mayAdd = last && (parent.kind === 'call' || (depth === 0 && optional.includes(key)));
     if (child === undefined && !mayAdd) throw unknownKey(root, parent, place, depth, optional);
-    const target = throughReferences(root, child);
+    const opened = last ? undefined : openCopy(root, child);
+    if (opened) setChild(parent, key, opened);
+    const target = opened ?? throughReferences(root, child);
     if (!last) {
       parent = target ?? parent;
       continue;
     }
     const node = 'text' in override ? readValue(override.text, target, place) : nodeOf(override.value, place);
     if (node.kind === 'mapping' && target !== undefined && 'entries' in target) mergeEntries(target, node);
-    else if ('items' in parent && child !== undefined && parent.items[Number(key)] === child) {
-      parent.items[Number(key)] = node;
-    } else if ('entries' in parent) parent.entries.set(key, node);
+    else setChild(parent, key, node);
   }
 }
 

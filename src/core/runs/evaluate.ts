@@ -4,15 +4,15 @@ import { join, resolve } from 'node:path';
 import type { ComponentTable } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { isInside } from '../../support/inside.ts';
-import { packageRoot } from '../../support/paths.ts';
 import { listCheckpoints } from '../checkpoints/store.ts';
 import { Configuration, type ConfigurationOptions } from '../hparams/configuration.ts';
 import type { Override } from '../hparams/overrides.ts';
 import { startDevice } from '../run-device.ts';
+import { type EvaluationOptions, evaluateModel } from './evaluate-model.ts';
 import { type RunInfo, readRunInfo } from './folder.ts';
 import { HYPERPARAMS_FILE, movedTo } from './places.ts';
 import { machineOptions, type Plan, planOf, recipeKeys } from './plan.ts';
-import { importRecipe, shippedRecipes } from './recipe.ts';
+import { importRecipe, shippedFile, shippedRecipes } from './recipe.ts';
 import type { RunResults } from './results.ts';
 import { inRunFolder, setUp } from './set-up.ts';
 import { overridesOf, testBeside, testRun } from './test-stage.ts';
@@ -20,7 +20,7 @@ import { isOwnCode } from './trust.ts';
 
 function recipeFileOf(folder: string, { recipe }: RunInfo, trusted: boolean): string {
   if (recipe.shipped !== null && shippedRecipes().includes(recipe.shipped)) {
-    return join(packageRoot, 'recipes', recipe.shipped, 'train.ts');
+    return shippedFile(recipe.shipped);
   }
   const file = join(folder, recipe.file);
   if (!existsSync(file) || !isInside(file, join(folder, 'recipe'))) {
@@ -36,13 +36,12 @@ async function planEvaluation(
   registry: ComponentTable,
   trustCode: boolean,
 ): Promise<{ plan: Plan; saved: Configuration }> {
-  const info = existsSync(folder) ? readRunInfo(folder) : undefined;
-  if (!info) {
-    const found = existsSync(folder) ? 'is not a run folder: it has no env.json' : 'does not exist';
-    throw new InputError(`${folder} ${found}. Name the output_folder of \`sbts train\`.`);
-  }
+  const info = readRunInfo(folder);
+  if (!info) throw new InputError(`${folder} is not a run folder: it has no env.json.`);
   if (given.some(({ key }) => key === 'output_folder')) {
-    throw new InputError('--output_folder: `evaluate` works in the run folder. To leave that as it is, copy it first.');
+    throw new InputError(
+      '--output_folder: a run is tested in its own folder, where results with overrides are kept apart from its own.',
+    );
   }
   const trusted = trustCode || isOwnCode(folder);
   const recipeFile = recipeFileOf(folder, info, trusted);
@@ -82,4 +81,16 @@ export async function evaluateRun(
     await startDevice(plan.runOptions);
     return Object.keys(changed).length > 0 ? testBeside(plan, changed) : testRun(plan, await setUp(plan));
   });
+}
+
+/** Tests a run as it was configured, and any other model, or a run for which a recipe or a file is named, as that says. */
+export function evaluate(
+  source: string,
+  flags: readonly Override[],
+  registry: ComponentTable,
+  options: EvaluationOptions,
+): Promise<RunResults> {
+  const asConfigured =
+    options.recipe === undefined && options.hparams === undefined && existsSync(source) && readRunInfo(source);
+  return (asConfigured ? evaluateRun : evaluateModel)(source, flags, registry, options);
 }

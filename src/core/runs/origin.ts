@@ -17,7 +17,7 @@ import { type OriginRecord, readRunInfo } from './folder.ts';
 import { HYPERPARAMS_FILE, outputFolderOf, saveFolderOf } from './places.ts';
 import { type Recipe, shippedName } from './recipe.ts';
 import { isOwnCode } from './trust.ts';
-import type { TuningPlan } from './tuning.ts';
+import type { Tuning, TuningPlan } from './tuning.ts';
 
 /** Where a run comes from. */
 export interface Origin {
@@ -39,6 +39,7 @@ export interface Request {
   flags: readonly Override[];
   registry: ComponentTable;
   trustCode: boolean;
+  testOnly: boolean;
 }
 
 /** They say where and on what this run works, so a model's keys that refer to them get this run's. */
@@ -99,22 +100,25 @@ function merge(
 }
 
 /** The configuration of a run that starts from the model `source`, and what it has to load. */
-export async function startFrom(source: string, request: Request): Promise<{ config: Configuration; origin: Origin }> {
-  const { recipe, recipeFile, file, flags, registry, trustCode } = request;
-  if (!recipe.tuning)
-    throw new InputError(`${recipeFile} has no \`tuning\`, so it cannot take a model's architecture.`);
+async function startFrom(
+  source: string,
+  tuning: Tuning<unknown>,
+  request: Request,
+): Promise<{ config: Configuration; origin: Origin }> {
+  const { recipe, file, flags, registry, trustCode, testOnly } = request;
   const folder = await locateSource(source);
   const opened = openModelFolder(folder, registry, trustCode);
-  requireTask(source, opened, recipe.tuning.tasks ?? [recipe.task]);
+  requireTask(source, opened, tuning.tasks ?? [recipe.task]);
   const found = opened.weights();
   const model = new PretrainedModel(source, folder, { ...opened, weights: () => found });
-  const plan = await recipe.tuning.plan(model, file.with(flags, { skipUnknown: true }));
+  const plan = await tuning.plan(model, file.with(flags, { skipUnknown: true }), { testOnly });
   const record: OriginRecord = {
     source,
     folder: realPath(folder),
     takes: plan.takes.map((places) => [places].flat()),
     keeps: plan.keeps ?? [],
-    values: plan.values ?? {},
+    // The file's own warm start, under SpeechBrain's name for it, would replace the model's weights.
+    values: { ...(file.has('pretrained_separator') && { pretrained_separator: null }), ...plan.values },
   };
   const { config, pathOf } = merge(request, opened.config, record, adopter(folder, request, false));
   const weights = found.parts.flatMap(({ key: theirs, file }) => {
@@ -142,16 +146,15 @@ function resume(folder: string, record: OriginRecord, request: Request): { confi
 }
 
 /** Whether `pretrained` means a model to tune. A file that refers to the key, or builds it, has a use of its own for it. */
-export function offersTuning(recipe: Recipe<unknown>, file: Configuration): boolean {
-  return (
-    recipe.tuning !== undefined &&
-    !file.refersTo('pretrained') &&
-    (file.isOpen('pretrained') || !file.target('pretrained'))
-  );
+export function namesModel(file: Configuration): boolean {
+  return !file.refersTo('pretrained') && (file.isOpen('pretrained') || !file.target('pretrained'));
 }
 
 /** The configuration of the run that `request` starts or resumes, if that run comes from a trained model. */
-export async function findOrigin(request: Request): Promise<{ config: Configuration; origin: Origin } | undefined> {
+export async function findOrigin(
+  tuning: Tuning<unknown>,
+  request: Request,
+): Promise<{ config: Configuration; origin: Origin } | undefined> {
   const given = request.file.with(request.flags, { skipUnknown: true });
   const source = given.isOpen('pretrained') ? null : (given.value('pretrained') ?? null);
   if (source !== null && typeof source !== 'string') {
@@ -170,7 +173,7 @@ export async function findOrigin(request: Request): Promise<{ config: Configurat
     ? resume(folder, record, request)
     : source === null
       ? undefined
-      : await startFrom(source, request);
+      : await startFrom(source, tuning, request);
   // The folder is known before the model is, so a key of the model that is part of its name does not move it.
   const moved = found && outputFolderOf(found.config) !== folder;
   return moved ? { ...found, config: found.config.with([{ key: 'output_folder', value: folder }]) } : found;

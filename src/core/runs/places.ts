@@ -4,6 +4,8 @@ import { isInside } from '../../support/inside.ts';
 import type { Configuration } from '../hparams/configuration.ts';
 
 export const HYPERPARAMS_FILE = 'hyperparams.yaml';
+/** Where a tuned run keeps the weights that it started from, and what their test wrote. */
+export const BEFORE_FOLDER = 'before';
 
 /** The keys that say where a run writes, with their usual places in the run folder. */
 const outputKeys = { save_folder: 'save', 'checkpointer.checkpoints_dir': 'save', train_log: 'train_log.txt' };
@@ -45,9 +47,4 @@ export function movedTo(
     config = config.with([{ key, value: join(folder, name) }]);
   }
   return config;
-}
-
-/** `config` with its checkpoints in `folder`, if it has a checkpointer. */
-export function withCheckpointsIn(folder: string, config: Configuration): Configuration {
-  return config.target('checkpointer') ? config.with([{ key: 'checkpointer.checkpoints_dir', value: folder }]) : config;
 }

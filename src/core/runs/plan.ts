@@ -13,7 +13,7 @@ import { Configuration, type ConfigurationOptions } from '../hparams/configurati
 import type { Override } from '../hparams/overrides.ts';
 import { type RunOptions, resolveRunOptions, runOptionsSchema } from '../run-options.ts';
 import { packageVersion, readRunInfo } from './folder.ts';
-import { adopter, findOrigin, type Origin, offersTuning, type Request } from './origin.ts';
+import { adopter, findOrigin, namesModel, type Origin, type Request } from './origin.ts';
 import { HYPERPARAMS_FILE, movedTo, outputFolderOf, saveFolderOf } from './places.ts';
 import { findHparams, findRecipe, importRecipe, type Recipe, shippedName } from './recipe.ts';
 import { checkPlainKeys, keysOf } from './schema.ts';
@@ -115,7 +115,7 @@ export async function planRun(
   hparamsName: string,
   flags: readonly Override[],
   registry: ComponentTable,
-  { trust_code = false }: { trust_code?: boolean } = {},
+  { trust_code = false, testOnly = false }: { trust_code?: boolean; testOnly?: boolean } = {},
 ): Promise<Plan> {
   const recipeFile = findRecipe(recipeName);
   const path = findHparams(hparamsName, recipeFile);
@@ -125,16 +125,17 @@ export async function planRun(
   if (!recipe.tuning && !file.has('pretrained') && flags.some(({ key }) => key === 'pretrained')) {
     throw new InputError(`--pretrained: ${recipeFile} has no \`tuning\`. To load weights alone, use a \`pretrainer\`.`);
   }
-  const request: Request = { recipe, recipeFile, file, flags, registry, trustCode: trust_code };
-  const tunes = offersTuning(recipe, file);
-  const tuned = tunes ? await findOrigin(request) : undefined;
+  const request: Request = { recipe, recipeFile, file, flags, registry, trustCode: trust_code, testOnly };
+  const tuning = namesModel(file) ? recipe.tuning : undefined;
+  const tuned = tuning && (await findOrigin(tuning, request));
   const inherited = tuned ? undefined : inheritedConfiguration(request, options);
   const config = tuned?.config ?? inherited ?? file.with(flags);
-  const lacksModel = tunes && config.isOpen('pretrained');
+  const lacksModel = tuning && config.isOpen('pretrained');
   const plan: Plan = {
     ...(await planOf(recipeFile, recipe, lacksModel ? config.with([{ key: 'pretrained', value: null }]) : config)),
     origin: tuned?.origin,
     lacksModel,
+    testOnly,
     inherited: inherited !== undefined,
   };
   return plan.runOptions.debug ? planIn(join(plan.outputFolder, 'debug'), plan) : plan;

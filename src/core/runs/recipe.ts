@@ -9,7 +9,7 @@ import { packageRoot } from '../../support/paths.ts';
 import { importUserFile } from '../hparams/user-code.ts';
 import type { RunOptions } from '../run-options.ts';
 import type { KeySchema } from './schema.ts';
-import type { Tuning } from './tuning.ts';
+import type { Purpose, Tuning } from './tuning.ts';
 
 /** The figures of a test stage, by name. */
 export type TestResults = Record<string, unknown>;
@@ -19,12 +19,6 @@ export interface Stages {
   train(): Promise<unknown>;
   /** Returns the figures for `results.json`. */
   test?(): Promise<object | undefined>;
-}
-
-/** What a recipe is being set up for. */
-interface Purpose {
-  /** Nothing will be trained, so the data needs only its test part. */
-  testOnly: boolean;
 }
 
 export interface Recipe<Hparams = never> {
@@ -52,9 +46,12 @@ declare(defineRecipe, { args: { recipe: is.object } });
 const shippedFolder = join(packageRoot, 'recipes');
 const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();
 
+/** The source file of the shipped recipe `name`. */
+export const shippedFile = (name: string): string => join(shippedFolder, name, 'train.ts');
+
 /** The names of the recipes that come with sbts. */
 export function shippedRecipes(): string[] {
-  return readdirSync(shippedFolder).filter((name) => isFile(join(shippedFolder, name, 'train.ts')));
+  return readdirSync(shippedFolder).filter((name) => isFile(shippedFile(name)));
 }
 
 /** The name of the shipped recipe whose `train.ts` is `file`, if it is one. */

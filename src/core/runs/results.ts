@@ -2,10 +2,10 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { MEDIA_FOLDER } from '../../report/media.ts';
+import { EVALUATIONS_FOLDER, pathsIn, RESULTS_FILE, readMedia } from '../../report/run-data.ts';
 import { readJson, writeJson } from './folder.ts';
 import type { Recipe, TestResults } from './recipe.ts';
-
-export const RESULTS_FILE = 'results.json';
 
 /** The contents of `results.json`. */
 export interface RunResults {
@@ -19,6 +19,10 @@ export interface RunResults {
   /** For a test that is stored beside the run's own: what differed, and where its relative paths start. */
   overrides?: Record<string, unknown>;
   cwd?: string;
+  /** For a test of a model that is no run: that model, and the recipe and YAML file whose test stage it was. */
+  model?: string;
+  recipe?: string;
+  hparams?: string;
 }
 
 const figures = z.record(z.string(), z.unknown());
@@ -44,6 +48,13 @@ export function withdrawResults(folder: string): void {
   const { before } = read(folder);
   if (before) writeResults(folder, { before });
   else rmSync(join(folder, RESULTS_FILE), { force: true });
+}
+
+/** Removes what was measured on a run whose checkpoints are gone. Other files in those folders may be the user's. */
+export function clearResults(folder: string): void {
+  const stored = pathsIn(join(folder, EVALUATIONS_FOLDER)).filter((path) => read(path).overrides);
+  const media = pathsIn(join(folder, MEDIA_FOLDER)).filter((path) => readMedia(path));
+  for (const path of [join(folder, RESULTS_FILE), ...stored, ...media]) rmSync(path, { recursive: true, force: true });
 }
 
 /** The figures of `test` that are worse than those of `before`, in the order of `better`. */

@@ -14,7 +14,7 @@ import {
 import type { Configuration } from '../hparams/configuration.ts';
 import { Pretrainer } from '../pretrainer.ts';
 import type { Origin } from './origin.ts';
-import { filesFolderOf } from './places.ts';
+import { BEFORE_FOLDER, filesFolderOf } from './places.ts';
 
 type Start = NonNullable<Origin['start']>;
 
@@ -61,7 +61,7 @@ export async function loadStart(start: Start, config: Configuration, hparams: ob
 }
 
 /** Where a tuned run keeps the weights that it started from, each file named for its object's key. */
-export const startFolder = (run: string): string => join(run, 'before', 'weights');
+export const startFolder = (run: string): string => join(run, BEFORE_FOLDER, 'weights');
 
 const EXTENSION = '.safetensors';
 

@@ -1,9 +1,10 @@
 // The test stage: of the run's own weights, of the model that it started from, and with other settings.
 import { createHash } from 'node:crypto';
 import { existsSync, renameSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { randomState, restoreRandomState } from '../../engine/index.ts';
 import { Module } from '../../nnet/module.ts';
+import { EVALUATIONS_FOLDER } from '../../report/run-data.ts';
 import { formatFigure } from '../../support/figures.ts';
 import { type LogSink, log, setLogSink } from '../../support/log.ts';
 import { Checkpointer } from '../checkpoints/checkpointer.ts';
@@ -11,6 +12,7 @@ import type { Configuration } from '../hparams/configuration.ts';
 import type { EpochStats } from '../train-logger.ts';
 import { inAsideFolder } from './aside.ts';
 import { differences } from './changes.ts';
+import { BEFORE_FOLDER } from './places.ts';
 import { type Plan, runOptionKeys } from './plan.ts';
 import type { TestResults } from './recipe.ts';
 import { type RunResults, worseFigures, writeResults } from './results.ts';
@@ -28,7 +30,7 @@ async function filtering<T>(filter: (next: LogSink) => LogSink, work: () => Prom
 }
 
 /** The figures that the test stage returns. The command prints them, so its line of `test_stats` is only logged. */
-export async function figuresOf({ stages }: Ready): Promise<TestResults> {
+async function figuresOf({ stages }: Ready): Promise<TestResults> {
   const lines: string[] = [];
   const quiet =
     (next: LogSink): LogSink =>
@@ -40,6 +42,15 @@ export async function figuresOf({ stages }: Ready): Promise<TestResults> {
   const figures = { ...(await filtering(quiet, async () => stages.test?.())) };
   if (Object.keys(figures).length === 0) for (const line of lines) log.info(line);
   return figures;
+}
+
+/** The figures of weights that were loaded from a model: that the save folder has no checkpoint is as it should be. */
+export function figuresOfLoaded({ saveFolder }: Plan, ready: Ready): Promise<TestResults> {
+  const expected = (message: string): boolean => message.startsWith(`${saveFolder} has no checkpoint`);
+  return filtering(
+    (next) => (level, message, fields) => expected(message) || next(level, message, fields),
+    () => figuresOf(ready),
+  );
 }
 
 /**
@@ -54,11 +65,11 @@ export async function measureBefore(plan: Plan, run: string): Promise<TestResult
   log.info('Testing the starting model.');
   const random = randomState();
   const figures = await inAsideFolder(
-    join(plan.outputFolder, 'before'),
+    join(plan.outputFolder, BEFORE_FOLDER),
     plan,
     { checkpoints: false },
     async (aside) => {
-      // The run's own set-up has said all this, and that the folder has no checkpoint is as it should be.
+      // The run's own set-up has said all this.
       const ready = await filtering(
         () => () => {},
         () => setUp(aside, { prepare: false }),
@@ -67,9 +78,9 @@ export async function measureBefore(plan: Plan, run: string): Promise<TestResult
       const warnings =
         (next: LogSink): LogSink =>
         (level, message, fields) => {
-          if (level === 'warn' && !message.includes(aside.saveFolder)) next(level, `Before tuning: ${message}`, fields);
+          if (level === 'warn') next(level, `Before tuning: ${message}`, fields);
         };
-      const measured = await filtering(warnings, () => figuresOf(ready));
+      const measured = await filtering(warnings, () => figuresOfLoaded(aside, ready));
       const { modules = {} } = ready.hparams as { modules?: object };
       for (const module of Object.values(modules)) if (module instanceof Module) module.dispose();
       return measured;
@@ -108,22 +119,20 @@ export async function testRun(plan: Plan, ready: Ready, before?: TestResults): P
   return results;
 }
 
+/** The run options that have no bearing on a test's figures. */
+const idleOptions = runOptionKeys.filter((key) => !['precision', 'avg_checkpoints', 'debug'].includes(key));
+
 /**
  * The keys of `config` that would make a test another than that of the `saved` run, with their values. A key that only
- * follows another is left out, and so are the run options.
+ * follows another is left out.
  */
 export function overridesOf(saved: Configuration, config: Configuration): Record<string, unknown> {
-  const described = config.describe();
-  const valueAt = (key: string): unknown =>
-    key.split('.').reduce<unknown>((at, part) => (at as Record<string, unknown> | undefined)?.[part], described);
-  const keys = [...differences([saved.describe(), described]).keys()].filter(
-    (key) => !runOptionKeys.includes(key.split('.')[0]),
+  const changed = [...differences([saved.describe(), config.describe()])].filter(
+    ([key]) => !idleOptions.includes(key.split('.')[0]),
   );
-  const set = keys.filter((key) => !config.follows(key.split('.')));
-  return Object.fromEntries((set.length > 0 ? set : keys).map((key) => [key, valueAt(key) ?? null]));
+  const set = changed.filter(([key]) => !config.follows(key.split('.')));
+  return Object.fromEntries((set.length > 0 ? set : changed).map(([key, [, value]]) => [key, value ?? null]));
 }
-
-export const EVALUATIONS_FOLDER = 'evaluations';
 
 /** A folder's name for a test: the same for the same settings. */
 export function nameOfTest(label: string, settings: object): string {
@@ -138,7 +147,7 @@ export async function testBeside(plan: Plan, overrides: Record<string, unknown>)
   if ('data_folder' in overrides && plan.config.value('skip_prep') === true) {
     log.warn("skip_prep is set, so the run's own manifests are tested. For new ones, pass --skip_prep=false.");
   }
-  const earlier = `${folder}.earlier`;
+  const earlier = join(dirname(folder), `.${basename(folder)}`);
   rmSync(earlier, { recursive: true, force: true });
   if (existsSync(folder)) renameSync(folder, earlier);
   // The run's report and TensorBoard read the figures in its log.

@@ -9,12 +9,12 @@ import { Configuration } from '../hparams/configuration.ts';
 import { lockFolder } from '../lock.ts';
 import { startDevice } from '../run-device.ts';
 import { resolveRunOptions } from '../run-options.ts';
-import { differences } from './changes.ts';
+import { differences, valueText } from './changes.ts';
 import { amendRecord, packageVersion, type RunInfo, readRunInfo, recorderOf, requireOwnFolder } from './folder.ts';
 import { HYPERPARAMS_FILE } from './places.ts';
 import { type Plan, recipeKeys } from './plan.ts';
 import { shippedName } from './recipe.ts';
-import { RESULTS_FILE, type RunResults, withdrawResults, writeResults } from './results.ts';
+import { clearResults, type RunResults, withdrawResults, writeResults } from './results.ts';
 import { inRunFolder, type Ready, setUp } from './set-up.ts';
 import type { Snapshot } from './snapshot.ts';
 import { saveStart } from './starting-model.ts';
@@ -68,7 +68,7 @@ function reviewResume({ outputFolder, saveFolder, recipe, config, inherited }: P
   const saved = written.with([{ key: 'output_folder', value: outputFolder }]);
   const changes = Array.from(
     differences([saved.describe(), config.describe()]),
-    ([key, values]) => `${key}: ${values.join(' -> ')}`,
+    ([key, values]) => `${key}: ${values.map(valueText).join(' -> ')}`,
   );
   if (changes.length > 0) {
     log.warn(`Resuming ${outputFolder} with changed hyperparameters:\n  ${changes.join('\n  ')}`, { changes });
@@ -96,8 +96,14 @@ function recorder(plan: Plan, device: string, past?: Past): () => void {
 async function begin(plan: Plan, ready: Ready, device: string): Promise<RunResults | undefined> {
   const { outputFolder, origin, config } = plan;
   const before = await runOnMain(async () => {
+    if (readRunInfo(outputFolder)) {
+      log.info(`The run in ${outputFolder} has no checkpoint, so it starts afresh.`, {
+        afresh: true,
+        quiet: plan.runOptions.debug,
+      });
+      clearResults(outputFolder);
+    }
     recorder(plan, device)();
-    rmSync(join(outputFolder, RESULTS_FILE), { force: true });
     if (!origin?.start) return undefined;
     await saveStart(origin.start, config, outputFolder);
     const figures = await measureBefore(plan, outputFolder);
@@ -124,7 +130,7 @@ async function testFinished(plan: Plan, ready: Ready, past: Past, snapshot?: Sna
     amendRecord(outputFolder, past.written, [{ key: 'avg_checkpoints', value }]);
     withdrawResults(outputFolder);
   }
-  const overrides = overridesOf(past.saved, config);
+  const overrides = overridesOf(past.saved.with([{ key: 'avg_checkpoints', value }]), config);
   if (Object.keys(overrides).length === 0) return testRun(plan, ready);
   // Manifests and labels made for other data must not replace those that the model was trained with.
   snapshot?.restore('save folder');

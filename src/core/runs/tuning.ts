@@ -22,6 +22,12 @@ export interface TuningPlan<Hparams> {
   rows?(hparams: Hparams): Record<string, RowNames> | Promise<Record<string, RowNames>>;
 }
 
+/** What a recipe is being set up for. */
+export interface Purpose {
+  /** Nothing will be trained, so the data needs only its test part. */
+  testOnly: boolean;
+}
+
 export interface Tuning<Hparams> {
   /** The tasks of the models that the recipe can start from. By default its own. */
   tasks?: readonly Task[];
@@ -29,5 +35,6 @@ export interface Tuning<Hparams> {
   plan(
     model: PretrainedModel,
     config: Pick<Configuration, 'has' | 'keys' | 'value' | 'target'>,
+    purpose: Purpose,
   ): TuningPlan<Hparams> | Promise<TuningPlan<Hparams>>;
 }
