@@ -39,7 +39,9 @@ test('every command line parses, and those of shipped recipes resolve', async ()
     await program.parseAsync(words, { from: 'user' });
     const [name, recipe, yaml, ...flags] = words;
     if (['train', 'config'].includes(name) && recipe.startsWith('recipes/')) {
-      await planRun(recipe, yaml, parseFlags(flags), registry);
+      // The manual's models are not here.
+      const local = parseFlags(flags).filter(({ key }) => key !== 'pretrained');
+      await planRun(recipe, yaml, local, registry);
     }
   }
 });
