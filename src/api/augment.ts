@@ -3,6 +3,7 @@ import { checked } from '../support/checked.ts';
 
 export { type Augmentation, Augmenter } from '../augment/augmenter.ts';
 export { CarrierAugment } from '../augment/carriers/augment.ts';
+export { DoClip } from '../augment/clip.ts';
 export { DropChunk, DropFreq } from '../augment/drop.ts';
 export { AddNoise } from '../augment/noise.ts';
 export { AddReverb } from '../augment/reverb.ts';

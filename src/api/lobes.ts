@@ -12,6 +12,7 @@ import { checked } from '../support/checked.ts';
 export { Fbank, MFCC } from '../lobes/features/fbank.ts';
 export { GaborConv1d, Leaf } from '../lobes/features/leaf.ts';
 export { ConvTasNetMaskNet } from '../lobes/models/conv-tasnet/model.ts';
+export { CRDNN } from '../lobes/models/crdnn/model.ts';
 export { CtcTransformer } from '../lobes/models/ctc-transformer/model.ts';
 export { DiffusionEmbedding, SpectrogramUpsampler } from '../lobes/models/diffwave/conditioning.ts';
 export { DiffWaveDiffusion } from '../lobes/models/diffwave/diffusion.ts';

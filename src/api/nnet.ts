@@ -38,12 +38,13 @@ export { Conv1d, TorchConv1d, TorchConv2d, TorchConvTranspose1d } from '../nnet/
 export { Conv2d } from '../nnet/conv2d.ts';
 export { CTCBeamSearcher, type CtcHypothesis } from '../nnet/ctc-decoding.ts';
 export { DenoisingDiffusion, GaussianNoise } from '../nnet/diffusion.ts';
-export { Dropout } from '../nnet/dropout.ts';
+export { Dropout, Dropout2d } from '../nnet/dropout.ts';
 export { DynChunkTrainConfig, DynChunkTrainConfigRandomSampler } from '../nnet/dynamic-chunks.ts';
 export { Embedding, TorchEmbedding } from '../nnet/embedding.ts';
 export { BatchNorm2d, GroupNorm, InstanceNorm1d, InstanceNorm2d } from '../nnet/group-normalization.ts';
 export { HyperMixing, HyperNetwork, ParallelMLPs } from '../nnet/hypermixing.ts';
 export { CumulativeLayerNorm, GlobalLayerNorm } from '../nnet/layer-norms.ts';
+export { LiGRU } from '../nnet/light-gru.ts';
 export { Linear, TorchLinear } from '../nnet/linear.ts';
 export { BinaryAlignmentLoss, ForwardSumLoss } from '../nnet/losses/alignment.ts';
 export { GuidedAttentionLoss } from '../nnet/losses/guided-attention.ts';
@@ -70,6 +71,7 @@ export {
   ReduceLROnPlateau,
   StepScheduler,
 } from '../nnet/schedulers.ts';
+export { type LayerSource, ShapedSequential } from '../nnet/shaped-sequential.ts';
 export { SpectralNorm } from '../nnet/spectral-norm.ts';
 export { StatisticsPooling } from '../nnet/statistics-pooling.ts';
 export { StepwiseMonotonicMultiheadAttention } from '../nnet/stepwise-attention.ts';
@@ -81,7 +83,8 @@ export const { spectralMagnitude } = checked(stft);
 export const { lookaheadBias } = checked(attentionModule);
 export const { ctcGreedyDecode, filterCtcOutput } = checked(ctcDecoding);
 export const { ctcLoss } = checked(ctc);
-export const { bceLoss, classificationError, l1Loss, maskedLoss, mseLoss, nllLoss } = checked(masked);
+export const { bceLoss, classificationError, computeMaskedLoss, l1Loss, maskedLoss, mseLoss, nllLoss } =
+  checked(masked);
 export const { calSiSnr, calSnr, getSiSnrWithPitwrapper, getSnrWithPitwrapper } = checked(separation);
 export const { siSnrLoss } = checked(siSnrModule);
 export const { parametersOf } = checked(optimizers);

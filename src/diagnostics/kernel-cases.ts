@@ -1,6 +1,7 @@
 import * as ops from '../engine/index.ts';
 import { Random, type Tensor, tf } from '../engine/index.ts';
 import { locationEnergies, stepwiseAdvance, weightedSum } from '../engine/ops/attention-steps.ts';
+import { lightGru, nonlinearities } from '../engine/ops/light-gru.ts';
 import { lstmCell } from '../engine/ops/lstm-cell.ts';
 import { gru, lstm } from '../engine/ops/recurrent.ts';
 
@@ -305,6 +306,25 @@ export const OWN_CASES: KernelCase[] = [
       [2, 2],
     ),
   ]),
+  ...nonlinearities.map((name) =>
+    use(
+      `lightGru (${name})`,
+      (x, w, h) =>
+        lightGru(
+          x,
+          w,
+          h,
+          tf.tensor([
+            [2, 0],
+            [2, 2],
+          ]),
+          name,
+        ),
+      [3, 2, 4],
+      [4, 2],
+      [2, 2],
+    ),
+  ),
   use('lstmCell', lstmCell, [2, 8], [2, 8], [2, 2]),
   use('weightedSum', weightedSum, [2, 5], X),
   use('stepwiseAdvance', stepwiseAdvance, [2, 5], [2, 5]),

@@ -21,12 +21,12 @@ export interface Recurrence {
 type Direction = { reverse: boolean };
 type Mask = Value | undefined;
 
-const split = (g: Graph, x: Value, parts: number): Value[] =>
+export const split = (g: Graph, x: Value, parts: number): Value[] =>
   g.ops('Split', [x], parts, { axis: -1, num_outputs: parts });
 const sigmoid = (g: Graph, x: Value): Value => g.op('Sigmoid', [x]);
 const tanh = (g: Graph, x: Value): Value => g.op('Tanh', [x]);
 /** `factor` times the slope of the function whose result is `y`. */
-const throughSigmoid = (g: Graph, factor: Value, y: Value): Value => g.mul(factor, g.mul(y, g.sub(1, y)));
+export const throughSigmoid = (g: Graph, factor: Value, y: Value): Value => g.mul(factor, g.mul(y, g.sub(1, y)));
 const throughTanh = (g: Graph, factor: Value, y: Value): Value => g.mul(factor, g.sub(1, g.mul(y, y)));
 const masked = (g: Graph, x: Value, mask: Mask): Value => (mask ? g.mul(x, mask) : x);
 /** The share of a state's gradient that reaches the step before: `gate` at a real step, and all of it in padding. */
@@ -40,12 +40,12 @@ function advance(g: Graph, mask: Mask, next: Value[], previous: Value[]): Value[
 }
 
 /** For each step, the state that it started from. */
-function before(g: Graph, states: Value, initial: Value, reverse: boolean): Value {
+export function before(g: Graph, states: Value, initial: Value, reverse: boolean): Value {
   const first = g.op('Unsqueeze', [initial, [0]]);
   return reverse ? g.slice(g.concat([states, first], 0), 0, 1) : g.slice(g.concat([first, states], 0), 0, 0, -1);
 }
 
-const weightGradient = kernel<Direction>('recurrent weight gradient', (g, [dGates, hs, h0], { reverse }) =>
+export const weightGradient = kernel<Direction>('recurrent weight gradient', (g, [dGates, hs, h0], { reverse }) =>
   g.op('Gemm', [g.rows(dGates), g.rows(before(g, hs, h0, reverse))], { transA: 1 }),
 );
 

@@ -66,6 +66,45 @@ export function maskedLoss(losses: Tensor, given: OrLengths<LossOptions> = {}): 
 }
 declare(maskedLoss, { args: { losses: is.tensor }, options: lossOptions });
 
+type ElementLoss = (predictions: Tensor, targets: Tensor) => Tensor;
+const maskShapes = ['targets', 'predictions', 'loss'] as const;
+
+/**
+ * `maskedLoss` of what `lossOf` gives for each element. A mean counts the unmasked elements of the tensor that
+ * `mask_shape` names. `label_smoothing` mixes in the predictions' mean over their second axis, that of the classes.
+ */
+export function computeMaskedLoss(
+  lossOf: ElementLoss | { forward: ElementLoss },
+  predictions: Tensor,
+  targets: Tensor,
+  given: OrLengths<
+    Omit<LossOptions, 'allowed_len_diff'> & { label_smoothing?: number; mask_shape?: (typeof maskShapes)[number] }
+  > = {},
+): Tensor {
+  const options = optionsOf(given);
+  const { label_smoothing = 0, mask_shape = 'targets', reduction = 'mean' } = options;
+  const loss = typeof lossOf === 'function' ? lossOf(predictions, targets) : lossOf.forward(predictions, targets);
+  const { shape, size } = { targets, predictions, loss }[mask_shape];
+  if (
+    shape.length !== loss.rank ||
+    shape.some((length, axis) => length !== loss.shape[axis] && (axis < 2 || length > 1))
+  ) {
+    throw new InputError(
+      `The loss has the shape [${loss.shape}], and the ${mask_shape} [${shape}]. Give a loss for each element ` +
+        '(reduction: none), or another `mask_shape`.',
+    );
+  }
+  const smoothed =
+    label_smoothing === 0 ? loss : loss.mul(1 - label_smoothing).sub(predictions.mean(1).mul(label_smoothing));
+  const reduced = maskedLoss(smoothed, options);
+  return reduction === 'mean' || reduction === 'batch' ? reduced.mul(loss.size / size) : reduced;
+}
+declare(computeMaskedLoss, {
+  aliases: ['speechbrain.nnet.losses.compute_masked_loss'],
+  args: { loss_fn: is.given, predictions: is.tensor, targets: is.tensor },
+  options: { length, label_smoothing, mask_shape: z.enum(maskShapes).default('targets'), reduction },
+});
+
 function difference(predictions: Tensor, targets: Tensor, options: LossOptions): Tensor {
   const [predicted, wanted] = truncate(predictions, targets, options);
   requireShape(predicted.shape, wanted);
