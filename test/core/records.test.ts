@@ -1,10 +1,14 @@
 // A run's record describes the weights that are in its folder, whatever commands have been run on it.
 import assert from 'node:assert/strict';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { loadModel } from 'sbts';
+import { parseFlags } from '../../src/core/hparams/overrides.ts';
+import { planRun } from '../../src/core/runs/plan.ts';
+import { registry } from '../../src/registry.ts';
+import { folderWith } from '../helpers/scratch-files.ts';
 import { corpus, evaluate, filesOf, newRun, read, readJson, train } from './tunable.ts';
 
 const data_folder = corpus('abc');
@@ -70,6 +74,32 @@ test('a finished run given other data keeps the labels that it was trained with'
   const before = record(run);
   assert.deepEqual(Object.keys((await again({ data_folder: corpus('bca') })).overrides), ['data_folder']);
   assert.deepEqual(record(run), before);
+});
+
+test('data that changes under a finished run makes another test, by either command', async () => {
+  const data_folder = corpus('abc');
+  const { run, again } = await finished({ data_folder });
+  const before = record(run);
+  writeFileSync(join(data_folder, 'labels.txt'), 'b\nc\na');
+  for (const command of [again, () => evaluate(run)]) {
+    assert.match((await command()).said, /The data has changed since the run was tested: labels\.txt/);
+    assert.deepEqual(record(run), before);
+  }
+});
+
+test("a run of the first release resumes with its own values and the flags, not the shipped file's", async () => {
+  const stored = join(folderWith(), 'stored');
+  cpSync(join(import.meta.dirname, '../fixtures/format-1'), stored, { recursive: true });
+  const [, , recipe, yaml] = readJson(stored, 'run/env.json').command;
+  const output_folder = join(stored, 'run');
+  // As if the shipped file had had another value then.
+  writeFileSync(
+    join(output_folder, 'hyperparams.yaml'),
+    read(output_folder, 'hyperparams.yaml').replace(/^lr: .*/m, 'lr: 0.25'),
+  );
+  const flags = parseFlags([`--output_folder=${output_folder}`, '--batch_size=3']);
+  const { config } = await planRun(recipe, yaml, flags, registry);
+  assert.deepEqual([config.value('lr'), config.value('batch_size')], [0.25, 3]);
 });
 
 test('a resume changes the record, and withdraws the results, with its first checkpoint and no sooner', async () => {

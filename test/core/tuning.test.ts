@@ -50,6 +50,7 @@ test("the architecture, files and weights come from the model, and a head's rows
   const [[a, b, c], head] = [await weightsOf(base, 'head'), startOf(run, 'head')];
   assert.deepEqual([head[0], head[2], head[3]], [c, a, b]);
   assert.match(said, /head\.w\.weight was \[3, 5\] and is \[4, 5\]: it keeps 3 of its 4 rows, matched by name/);
+  assert.match(said, /inputs: 4 -> 8, width: 6 -> 5, classes: 3 -> 4\./);
   assert.ok(test.loss < before.loss);
   assert.deepEqual(worse, []);
   assert.deepEqual(readJson(run, 'results.json').before, before);

@@ -135,6 +135,12 @@ export class Configuration {
     return this.find(key)?.kind === 'placeholder';
   }
 
+  /** Whether `key` holds plain data that is written out, with no tag in it. */
+  isLiteral(key: Key): boolean {
+    const node = this.find(key);
+    return node !== undefined && nodesIn(node).every(({ kind }) => ['scalar', 'list', 'mapping'].includes(kind));
+  }
+
   /** Whether the value at `key` is that of a reference, or lies inside one. */
   follows(key: readonly string[]): boolean {
     return key.some((_, end) => this.find(key.slice(0, end + 1))?.kind === 'reference');

@@ -7,7 +7,7 @@ function flatten(value: unknown, key = '', into = new Map<string, unknown>()): M
 }
 
 /** A hyperparameter's value in a message. */
-export function valueText(value: unknown): string {
+function valueText(value: unknown): string {
   if (value === undefined) return '(not set)';
   const text = typeof value === 'number' ? String(value) : JSON.stringify(value);
   // The saved copy names a user's file by its place in the run folder, which is no change.
@@ -20,4 +20,9 @@ export function differences(configurations: Record<string, unknown>[]): Map<stri
   const keys = new Set(flat.flatMap((each) => [...each.keys()]));
   const rows = [...keys].map((key): [string, unknown[]] => [key, flat.map((each) => each.get(key))]);
   return new Map(rows.filter(([, values]) => new Set(values.map(valueText)).size > 1));
+}
+
+/** A line for each hyperparameter that differs between two described configurations. */
+export function listChanges(before: Record<string, unknown>, after: Record<string, unknown>): string[] {
+  return Array.from(differences([before, after]), ([key, values]) => `${key}: ${values.map(valueText).join(' -> ')}`);
 }

@@ -11,11 +11,11 @@ import { startDevice } from '../run-device.ts';
 import { type EvaluationOptions, evaluateModel } from './evaluate-model.ts';
 import { type RunInfo, readRunInfo } from './folder.ts';
 import { HYPERPARAMS_FILE, movedTo } from './places.ts';
-import { machineOptions, type Plan, planOf, recipeKeys } from './plan.ts';
+import { machineOptions, type Plan, planOf, savedKeys } from './plan.ts';
 import { importRecipe, shippedFile, shippedRecipes } from './recipe.ts';
 import type { RunResults } from './results.ts';
 import { inRunFolder, setUp } from './set-up.ts';
-import { overridesOf, testBeside, testRun } from './test-stage.ts';
+import { overridesOf, testAgain, testBeside } from './test-stage.ts';
 import { isOwnCode } from './trust.ts';
 
 function recipeFileOf(folder: string, { recipe }: RunInfo, trusted: boolean): string {
@@ -49,7 +49,7 @@ async function planEvaluation(
   const options: ConfigurationOptions = {
     registry,
     trusted,
-    ...recipeKeys(recipe),
+    ...savedKeys(recipe),
     confineTo: [folder],
     codeRoot: trustCode ? undefined : join(folder, 'recipe'),
   };
@@ -77,9 +77,11 @@ export async function evaluateRun(
     throw new InputError(`${plan.saveFolder} holds no checkpoint. Train for at least one epoch first.`);
   }
   const changed = overridesOf(saved, plan.config);
-  return inRunFolder(plan, async () => {
+  return inRunFolder(plan, async (snapshot) => {
     await startDevice(plan.runOptions);
-    return Object.keys(changed).length > 0 ? testBeside(plan, changed) : testRun(plan, await setUp(plan));
+    return Object.keys(changed).length > 0
+      ? testBeside(plan, changed)
+      : testAgain(plan, await setUp(plan), {}, snapshot);
   });
 }
 

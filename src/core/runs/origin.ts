@@ -1,22 +1,21 @@
 // `--pretrained`: the configuration of a run that starts from a trained model, at its first start and at a resume.
-import { existsSync, readFileSync } from 'node:fs';
-import { dirname, join, relative, resolve } from 'node:path';
+import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { ComponentTable } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
-import { isInside, realPath } from '../../support/inside.ts';
+import { realPath } from '../../support/inside.ts';
 import { listCheckpoints } from '../checkpoints/store.ts';
-import { namesFile } from '../hparams/build.ts';
 import { Configuration, type Grafted } from '../hparams/configuration.ts';
 import type { CallNode } from '../hparams/nodes.ts';
 import type { Override } from '../hparams/overrides.ts';
 import { PretrainedModel, requireTask } from '../models/description.ts';
 import { openModelFolder } from '../models/folder.ts';
 import { locateSource } from '../models/source.ts';
+import { adopter } from './adopt.ts';
+import { listChanges } from './changes.ts';
 import { type OriginRecord, readRunInfo } from './folder.ts';
 import { HYPERPARAMS_FILE, outputFolderOf, saveFolderOf } from './places.ts';
-import { type Recipe, shippedName } from './recipe.ts';
-import { isOwnCode } from './trust.ts';
+import type { Recipe } from './recipe.ts';
 import type { Tuning, TuningPlan } from './tuning.ts';
 
 /** Where a run comes from. */
@@ -24,6 +23,8 @@ export interface Origin {
   record: OriginRecord;
   /** What to copy and to load. A run that resumes has all that in its own folder. */
   start?: {
+    /** A line for each plain key of the YAML file that now has another value. */
+    changes: string[];
     files: [name: string, path: string][];
     /** Each weight file, with the key of its object in the run's configuration. */
     weights: { key: string[]; file: string }[];
@@ -44,33 +45,6 @@ export interface Request {
 
 /** They say where and on what this run works, so a model's keys that refer to them get this run's. */
 const runKeys = ['output_folder', 'save_folder', 'data_folder', 'seed'];
-
-/**
- * What becomes of a call in the model in `folder`. One that names a file of the running recipe names it there, so no
- * code of the model runs. Other code needs trust.
- */
-export function adopter(
-  folder: string,
-  { recipeFile, trustCode }: Request,
-  resuming: boolean,
-): (call: CallNode) => CallNode {
-  const { recipe } = readRunInfo(folder) ?? {};
-  const sameRecipe = resuming || recipe?.shipped === shippedName(recipeFile);
-  const trusted = trustCode || (resuming && isOwnCode(folder));
-  return (call) => {
-    if (recipe && namesFile(call)) {
-      const path = call.target.replace(/#[^#/]*$/, '');
-      const theirs = resolve(call.folder, path);
-      const name = relative(dirname(join(folder, recipe.file)), theirs);
-      const ours = resolve(dirname(recipeFile), name);
-      const inBoth = isInside(ours, dirname(recipeFile)) && existsSync(ours) && existsSync(theirs);
-      if (inBoth && (sameRecipe || readFileSync(ours).equals(readFileSync(theirs)))) {
-        return { ...call, folder: dirname(recipeFile), target: `./${name}${call.target.slice(path.length)}` };
-      }
-    }
-    return trusted ? call : { ...call, untrusted: true };
-  };
-}
 
 /** The file, with the keys of `donor` that `record` lists, then the recipe's values, and the user's own last. */
 function merge(
@@ -111,7 +85,8 @@ async function startFrom(
   requireTask(source, opened, tuning.tasks ?? [recipe.task]);
   const found = opened.weights();
   const model = new PretrainedModel(source, folder, { ...opened, weights: () => found });
-  const plan = await tuning.plan(model, file.with(flags, { skipUnknown: true }), { testOnly });
+  const given = file.with(flags, { skipUnknown: true });
+  const plan = await tuning.plan(model, given, { testOnly });
   const record: OriginRecord = {
     source,
     folder: realPath(folder),
@@ -135,7 +110,10 @@ async function startFrom(
     const [name, path] = typeof entry === 'string' ? [entry, model.file(entry)] : entry;
     return path === undefined ? [] : [[name, path]];
   });
-  return { config, origin: { record, start: { files, weights, rows: plan.rows } } };
+  const plain = given.keys().filter((key) => given.isLiteral(key) && config.isLiteral(key));
+  const [was, now] = [given, config].map((each) => Object.fromEntries(plain.map((key) => [key, each.value(key)])));
+  const changes = listChanges(was, now);
+  return { config, origin: { record, start: { changes, files, weights, rows: plan.rows } } };
 }
 
 /** The run in `folder` goes on with the architecture that it saved, so the model that it started from may be gone. */

@@ -12,8 +12,9 @@ import { listCheckpoints } from '../checkpoints/store.ts';
 import { Configuration, type ConfigurationOptions } from '../hparams/configuration.ts';
 import type { Override } from '../hparams/overrides.ts';
 import { type RunOptions, resolveRunOptions, runOptionsSchema } from '../run-options.ts';
+import { adopter } from './adopt.ts';
 import { packageVersion, readRunInfo } from './folder.ts';
-import { adopter, findOrigin, namesModel, type Origin, type Request } from './origin.ts';
+import { findOrigin, namesModel, type Origin, type Request } from './origin.ts';
 import { HYPERPARAMS_FILE, movedTo, outputFolderOf, saveFolderOf } from './places.ts';
 import { findHparams, findRecipe, importRecipe, type Recipe, shippedName } from './recipe.ts';
 import { checkPlainKeys, keysOf } from './schema.ts';
@@ -46,12 +47,18 @@ export const machineOptions: Override[] = [
 ];
 
 /** The defaults of a recipe's keys, and every key that a flag may add to its YAML file. */
-export function recipeKeys(recipe: Recipe<unknown>): ReturnType<typeof keysOf> {
+function recipeKeys(recipe: Recipe<unknown>): ReturnType<typeof keysOf> {
   const { defaults, optionalKeys } = keysOf(recipe);
   return {
     defaults,
     optionalKeys: [...runOptionKeys, 'output_folder', ...(recipe.tuning ? ['pretrained'] : []), ...optionalKeys],
   };
+}
+
+/** The same for a saved configuration, which also gets the run options that have come since it was written. */
+export function savedKeys(recipe: Recipe<unknown>): ReturnType<typeof keysOf> {
+  const { defaults, optionalKeys } = recipeKeys(recipe);
+  return { defaults: { ...resolveRunOptions(), ...defaults }, optionalKeys };
 }
 
 /** The run options. A flag is an override, so it has replaced the file's value already. */
@@ -128,8 +135,8 @@ export async function planRun(
   const request: Request = { recipe, recipeFile, file, flags, registry, trustCode: trust_code, testOnly };
   const tuning = namesModel(file) ? recipe.tuning : undefined;
   const tuned = tuning && (await findOrigin(tuning, request));
-  const inherited = tuned ? undefined : inheritedConfiguration(request, options);
-  const config = tuned?.config ?? inherited ?? file.with(flags);
+  const inherited = inheritedConfiguration(request, options);
+  const config = inherited ?? tuned?.config ?? file.with(flags);
   const lacksModel = tuning && config.isOpen('pretrained');
   const plan: Plan = {
     ...(await planOf(recipeFile, recipe, lacksModel ? config.with([{ key: 'pretrained', value: null }]) : config)),

@@ -1,6 +1,6 @@
 // Lets a run that meets bad input put its folder back as it was.
 import { existsSync, lstatSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { writeFileAtomic } from '../../support/files.ts';
 import { RECORD_FILE } from '../checkpoints/record.ts';
 
@@ -61,6 +61,11 @@ export class Snapshot {
     return added.some((path) => /CKPT\+[^/\\]*$/.test(path));
   }
 
+  /** The files of the save folder that were there, and no longer hold what they held. */
+  rewritten(): string[] {
+    return [...this.contents.keys()].filter((file) => dirname(file) === this.saveFolder && this.differs(file));
+  }
+
   /** Removes what has been added and undoes what has been changed: everywhere, or in the save folder alone. */
   restore(part: 'all' | 'save folder' = 'all'): void {
     const covered = (path: string): boolean => part === 'all' || path.startsWith(join(this.saveFolder, '/'));
@@ -68,8 +73,12 @@ export class Snapshot {
       rmSync(path, { recursive: true, force: true });
     }
     for (const [file, bytes] of this.contents) {
-      if (covered(file) && !(existsSync(file) && readFileSync(file).equals(bytes))) writeFileAtomic(file, bytes);
+      if (covered(file) && this.differs(file)) writeFileAtomic(file, bytes);
     }
+  }
+
+  private differs(file: string): boolean {
+    return !(existsSync(file) && this.contents.get(file)?.equals(readFileSync(file)));
   }
 
   private inFolder(folder: string): string[] {

@@ -45,6 +45,7 @@ export function copyFiles({ files }: Start, config: Configuration): void {
 
 /** Fills the objects of `config`, which are `hparams`, with what fits of the model's weights, and says what does not. */
 export async function loadStart(start: Start, config: Configuration, hparams: object): Promise<void> {
+  if (start.changes.length > 0) log.info(`Set to fit the model and the data: ${start.changes.join(', ')}.`);
   const keys = await keysOfParts(config, start);
   const [loadables, paths]: [Record<string, object>, Record<string, string>] = [{}, {}];
   for (const { key, file } of start.weights) {

@@ -1,7 +1,7 @@
 // The test stage: of the run's own weights, of the model that it started from, and with other settings.
 import { createHash } from 'node:crypto';
 import { existsSync, renameSync, rmSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { randomState, restoreRandomState } from '../../engine/index.ts';
 import { Module } from '../../nnet/module.ts';
 import { EVALUATIONS_FOLDER } from '../../report/run-data.ts';
@@ -15,8 +15,9 @@ import { differences } from './changes.ts';
 import { BEFORE_FOLDER } from './places.ts';
 import { type Plan, runOptionKeys } from './plan.ts';
 import type { TestResults } from './recipe.ts';
-import { type RunResults, worseFigures, writeResults } from './results.ts';
+import { type RunResults, readResults, worseFigures, writeResults } from './results.ts';
 import { type Ready, setUp } from './set-up.ts';
+import type { Snapshot } from './snapshot.ts';
 import { restoreStart, startFolder } from './starting-model.ts';
 
 /** Runs `work` with its messages passed through `filter`, which hands on those that it keeps. */
@@ -169,4 +170,36 @@ export async function testBeside(plan: Plan, overrides: Record<string, unknown>)
     if (existsSync(earlier)) renameSync(earlier, folder);
     throw error;
   }
+}
+
+/** The manifests and label files that preparation has written anew, since the data is no longer what it was. */
+function rewrittenInputs({ config }: Plan, snapshot?: Snapshot): string[] {
+  const named = config
+    .keys()
+    .map((key) => config.value(key))
+    .filter((value) => typeof value === 'string')
+    .map((path) => resolve(path));
+  return (snapshot?.rewritten() ?? []).filter((file) => named.includes(file) || /\.csv$|label[^/\\]*\.txt$/.test(file));
+}
+
+/** Tests a run that this command has not trained, and that is `ready` in its own folder. Other data is another test. */
+export function testAgain(
+  plan: Plan,
+  ready: Ready,
+  overrides: Record<string, unknown>,
+  snapshot?: Snapshot,
+): Promise<RunResults> {
+  const same = Object.keys(overrides).length === 0;
+  const rewritten = same && readResults(plan.outputFolder) ? rewrittenInputs(plan, snapshot) : [];
+  if (same && rewritten.length === 0) return testRun(plan, ready);
+  if (same)
+    log.warn(
+      `The data has changed since the run was tested: ${rewritten.map((file) => basename(file)).join(', ')} would differ.`,
+    );
+  // Manifests and labels made for other data must not replace those that the model was trained with.
+  snapshot?.restore('save folder');
+  return testBeside(
+    { ...plan, testOnly: true },
+    same ? { data_folder: plan.config.value('data_folder') ?? null } : overrides,
+  );
 }
