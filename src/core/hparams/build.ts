@@ -111,7 +111,8 @@ export class Builder {
       key,
       given[key] === undefined ? anything : field,
     ]);
-    const catchall = schema.def.catchall?._zod.def.type === 'never' ? schema.def.catchall : undefined;
+    const others = schema.def.catchall;
+    const catchall = others && others._zod.def.type !== 'never' ? z.optional(others) : others;
     const partial = schema.clone({ type: 'object', shape: Object.fromEntries(fields), catchall });
     parseOptions({ name: component.name, schema: partial }, given);
   }
