@@ -115,7 +115,11 @@ export class BERTScoreStats {
   async summarize(): Promise<BERTScoreSummary>;
   async summarize(field: keyof BERTScoreSummary): Promise<number>;
   async summarize(field?: keyof BERTScoreSummary): Promise<BERTScoreSummary | number> {
+    if (this.pairs.length === 0) throw new InputError('BERTScoreStats has nothing to score. Append some texts first.');
     const results = await this.scorePairs();
+    const odd = results.findIndex((sides) => !sides.every(({ mean }) => Number.isFinite(mean)));
+    if (odd >= 0)
+      throw new InputError(`The text encoder's output for ${this.pairs[odd].key} is not finite. Use another encoder.`);
     this.scores = results.map(([recall, precision], i) => ({
       key: this.pairs[i].key,
       recall: recall.mean,

@@ -78,6 +78,12 @@ export function diarizationErrors(
 ): DiarizationErrors {
   const { collar = 0, ignore_overlap = false, unscored = [] } = options;
   if (!(collar >= 0)) throw new InputError(`The collar is ${collar}. Give it in seconds, 0 or more.`);
+  const odd = [reference, system, options.uem ?? [], unscored]
+    .flat()
+    .find(({ start, end }) => !(start <= end && start > -Infinity));
+  if (odd) throw new InputError(`A span runs from ${odd.start} to ${odd.end}. Give its start and its end, in seconds.`);
+  if ([...reference, ...system].some(({ end }) => end === Infinity))
+    throw new InputError('A turn has no end. Give one.');
   const boundaries = reference.flatMap(({ start, end }) => [start, end]).sort((a, b) => a - b);
   const evaluated = options.uem ?? [{ start: boundaries[0] ?? 0, end: boundaries.at(-1) ?? 0 }];
   const collars = boundaries.map((time) => ({ start: time - collar, end: time + collar }));

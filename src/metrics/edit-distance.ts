@@ -1,3 +1,5 @@
+import { InputError } from '../support/errors.ts';
+
 /** A word, a character or a label index. */
 export type Token = string | number;
 
@@ -18,6 +20,9 @@ export interface Edit {
 
 const [MATCH, SUBSTITUTE, DELETE, INSERT] = [0, 1, 2, 3];
 const OPERATIONS = ['=', 'S', 'D', 'I'] as const;
+
+/** An alignment keeps a byte for each pair of tokens. */
+const MAX_ALIGNMENT_CELLS = 2 ** 31;
 
 const identical: TokenComparator = (a, b) => a === b;
 
@@ -65,6 +70,11 @@ export function countEdits(reference: Token[], hypothesis: Token[], equal: Token
 /** The alignment behind `countEdits`. */
 export function alignTokens(reference: Token[], hypothesis: Token[], equal: TokenComparator = identical): Edit[] {
   const width = hypothesis.length + 1;
+  if (reference.length * width > MAX_ALIGNMENT_CELLS) {
+    throw new InputError(
+      `${reference.length} and ${hypothesis.length} tokens are too many to align at once. Split the utterance.`,
+    );
+  }
   const moves = new Uint8Array((reference.length + 1) * width);
   cheapestEdits(reference, hypothesis, equal, moves);
   const edits: Edit[] = [];

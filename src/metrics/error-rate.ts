@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { Tensor } from '../engine/index.ts';
 import { declare } from '../support/component.ts';
 import { didYouMean, InputError } from '../support/errors.ts';
+import { log } from '../support/log.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { alignTokens, countEdits, type Edit, type Token, type TokenComparator } from './edit-distance.ts';
 import { type ErrorRateSummary, formatAlignments, formatSummary, type UtteranceErrors } from './error-report.ts';
@@ -21,6 +22,12 @@ function unpad(batch: TokenBatch, lengths?: Tensor | ArrayLike<number>): Token[]
   const rows = Array.isArray(batch) ? batch : (batch.arraySync() as number[][]);
   if (!lengths) return rows;
   const relative = 'dataSync' in lengths ? lengths.dataSync() : lengths;
+  if (relative.length !== rows.length || !Array.from(relative).every((share) => share >= 0 && share <= 1.001)) {
+    const given = Array.from(relative).slice(0, 8).join(', ');
+    throw new InputError(
+      `ErrorRateStats needs a length from 0 to 1 for each of ${rows.length} rows, and got [${given}].`,
+    );
+  }
   return rows.map((row, i) => row.slice(0, Math.round(relative[i] * row.length)));
 }
 
@@ -60,6 +67,9 @@ export class ErrorRateStats {
         `ErrorRateStats got ${ids.length} ids, ${hypotheses.length} hypotheses and ${references.length} references. Give one of each for every utterance.`,
       );
     }
+    if ([...hypotheses, ...references].some((tokens: unknown) => typeof tokens === 'string' && tokens.includes(' '))) {
+      log.once('warn', 'ErrorRateStats got whole sentences, so it counts characters. For words, split them first.');
+    }
     ids.forEach((key, i) => {
       const [ref_tokens, hyp_tokens] = [this.units(references[i]), this.units(hypotheses[i])];
       const counts = countEdits(ref_tokens, hyp_tokens, this.options.equality_comparator);
@@ -79,6 +89,7 @@ export class ErrorRateStats {
       this.scores.reduce((sum, utterance) => sum + of(utterance), 0);
     const [edits, tokens] = [total((u) => u.num_edits), total((u) => u.num_ref_tokens)];
     const [wrong, sentences] = [total((u) => Math.sign(u.num_edits)), this.scores.length];
+    if (tokens === 0) log.once('warn', 'ErrorRateStats has no reference tokens, so its error rate means nothing.');
     const rate = (100 * edits) / Math.max(1, tokens);
     const summary: ErrorRateSummary = {
       WER: rate,

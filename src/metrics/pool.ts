@@ -6,7 +6,7 @@ import { type OptionsIn, parseOptions } from '../support/options.ts';
 import { WorkerPool } from '../support/workers.ts';
 import { type PesqMode, PesqPool } from './pesq.ts';
 import type { SeparationScores } from './separation.ts';
-import { checkScorable, UnscorableError } from './unscorable.ts';
+import { checkFinite, checkScorable, UnscorableError } from './unscorable.ts';
 
 /** The built-in metrics that compare an estimate with its clean reference. */
 export type PairMetricName = 'stoi' | 'estoi' | 'pesq' | 'si-snr' | 'sdr';
@@ -47,6 +47,12 @@ export class ScoringPool {
       throw new InputError(`The reference has ${a} and the estimate ${b}. Give both one rate and length.`);
     }
     checkScorable(reference.samples, estimate.samples);
+    // SI-SNR removes the mean first.
+    if (metric === 'si-snr')
+      checkScorable(
+        reference.samples.map((sample) => sample - reference.samples[0]),
+        estimate.samples,
+      );
     const result = await this.#compute(metric, reference, estimate);
     if (typeof result === 'string') throw new UnscorableError(result);
     if (!Number.isFinite(result)) throw new UnscorableError(`the metric gave ${result}`);
@@ -54,7 +60,12 @@ export class ScoringPool {
   }
 
   /** SI-SNR, SDR and their improvements for the sources estimated from one mixture, in any order. */
-  separation(mixture: Float32Array, references: Float32Array[], estimates: Float32Array[]): Promise<SeparationScores> {
+  async separation(
+    mixture: Float32Array,
+    references: Float32Array[],
+    estimates: Float32Array[],
+  ): Promise<SeparationScores> {
+    checkFinite(mixture, ...references, ...estimates);
     return this.#threads.run('separationScores', mixture, references, estimates);
   }
 

@@ -1,6 +1,7 @@
 import type { Audio } from '../dataio/audio/types.ts';
 import { is } from '../engine/arguments.ts';
 import { declare } from '../support/component.ts';
+import { InputError } from '../support/errors.ts';
 import { log } from '../support/log.ts';
 import type { PairMetric, ScoringPool } from './pool.ts';
 import { UnscorableError } from './unscorable.ts';
@@ -39,6 +40,11 @@ export class QualityStats {
   }
 
   async append(ids: readonly string[], references: readonly Audio[], estimates: readonly Audio[]): Promise<void> {
+    if (references.length !== ids.length || estimates.length !== ids.length) {
+      throw new InputError(
+        `QualityStats got ${ids.length} ids, ${references.length} references and ${estimates.length} estimates.`,
+      );
+    }
     const pairs = ids.map((id, i) => ({ id, reference: references[i], estimate: estimates[i] }));
     const jobs = this.#metrics.flatMap(([name, metric]) =>
       pairs.map(async (pair) => this.#scores[name].set(pair.id, (await scoreOrSkip(this.#pool, metric, pair)) ?? null)),

@@ -6,6 +6,7 @@ import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { bestPermutation } from '../support/permutations.ts';
 import { energyRatio } from './si-snr.ts';
+import { checkFinite } from './unscorable.ts';
 
 /** Length of the filter by which an estimate may differ from its reference at no cost. */
 const TAPS = 512;
@@ -119,6 +120,7 @@ export function bssEval(references: Signal[], estimates: Signal[]): BssEval {
       `SDR needs one estimate for each reference, all of the same non-zero length, but the references have ${lengths(references)} samples and the estimates ${lengths(estimates)}.`,
     );
   }
+  checkFinite(...signals);
   const correlate = correlator(signals);
   const gram = references.map((a) => references.map((b) => correlate(a, b)));
   const cross = estimates.map((estimate) => references.map((reference) => correlate(reference, estimate)));

@@ -1,6 +1,7 @@
 import { is } from '../engine/arguments.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
+import { checkFinite } from './unscorable.ts';
 
 /** The same floor as the training loss, so that silence scores -80 dB and not NaN. */
 const EPSILON = 1e-8;
@@ -18,6 +19,7 @@ export function siSnr(reference: ArrayLike<number>, estimate: ArrayLike<number>)
       `SI-SNR needs two signals of the same, non-zero length, but the reference has ${reference.length} samples and the estimate ${estimate.length}.`,
     );
   }
+  checkFinite(reference, estimate);
   const [referenceMean, estimateMean] = [mean(reference), mean(estimate)];
   let [referenceEnergy, estimateEnergy, product] = [0, 0, 0];
   for (let i = 0; i < reference.length; i++) {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { noGrad, scope, type Tensor } from '../engine/index.ts';
 import { declare } from '../support/component.ts';
+import { log } from '../support/log.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import type { Mergeable, Stateful } from '../support/state.ts';
 
@@ -60,7 +61,12 @@ export class MetricStats implements Mergeable<Entry[]>, Stateful<Entry[]> {
         `Got ${values.length} scores for ${ids.length} ids. A loss needs \`reduction: batch\` here.`,
       );
     }
-    for (const [index, id] of ids.entries()) this.entries.push([id, values[index]]);
+    for (const [index, id] of ids.entries()) {
+      const score = values[index];
+      if (!Number.isFinite(score))
+        log.once('warn', `The score of ${id} is ${score}, and so will their average be.`, `MetricStats ${score}`);
+      this.entries.push([id, score]);
+    }
   }
 
   /** The mean and the extremes, or one of them. They are NaN while there are no scores. */
@@ -71,8 +77,8 @@ export class MetricStats implements Mergeable<Entry[]>, Stateful<Entry[]> {
     let total = 0;
     for (const entry of this.entries) {
       total += entry[1];
-      if (!min || entry[1] < min[1]) min = entry;
-      if (!max || entry[1] > max[1]) max = entry;
+      if (!min || entry[1] < min[1] || Number.isNaN(entry[1])) min = entry;
+      if (!max || entry[1] > max[1] || Number.isNaN(entry[1])) max = entry;
     }
     const summary: MetricSummary = {
       average: total / this.entries.length,

@@ -123,6 +123,9 @@ function meanOverSegments(
       `STOI needs signals of one length, and got ${reference.length} and ${estimate.length} samples.`,
     );
   }
+  if (!Number.isInteger(sampleRate) || sampleRate < 1000) {
+    throw new InputError(`STOI got a sample rate of ${sampleRate}. Give it in hertz, such as 16000.`);
+  }
   checkScorable(reference, estimate);
   const signals = [reference, estimate].map((signal) => resampleLikeOctave(signal, sampleRate, RATE));
   const speech = speechFrameStarts(signals[0]);

@@ -8,10 +8,17 @@ export class UnscorableError extends InputError {
 }
 declare(UnscorableError, { args: { message: is.optional.text } });
 
+/** Throws unless every sample is finite. A ratio of energies would hide one that is not. */
+export function checkFinite(...signals: ArrayLike<number>[]): void {
+  for (const signal of signals) {
+    for (let i = 0; i < signal.length; i++) {
+      if (!Number.isFinite(signal[i])) throw new UnscorableError('a sample is NaN or infinite');
+    }
+  }
+}
+
 /** Throws unless both signals are finite and the reference holds some sound. */
 export function checkScorable(reference: Float32Array, estimate: Float32Array): void {
+  checkFinite(reference, estimate);
   if (reference.every((sample) => sample === 0)) throw new UnscorableError('the reference is silent');
-  if (!reference.every(Number.isFinite) || !estimate.every(Number.isFinite)) {
-    throw new UnscorableError('a sample is NaN or infinite');
-  }
 }

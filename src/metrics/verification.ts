@@ -32,8 +32,8 @@ export function verificationMetrics(
   negative: ArrayLike<number>,
   { c_miss = 1, c_fa = 1, p_target = 0.01 }: CostOptions = {},
 ): VerificationMetrics {
-  if (!(p_target > 0 && p_target < 1 && c_miss > 0 && c_fa > 0)) {
-    throw new InputError('The target prior must lie between 0 and 1, and both costs must be above 0.');
+  if (!(p_target > 0 && p_target < 1 && c_miss > 0 && c_fa > 0 && Number.isFinite(c_miss + c_fa))) {
+    throw new InputError('The target prior must lie between 0 and 1, and both costs must be finite and above 0.');
   }
   const targets = sorted(positive, 'same-speaker');
   const impostors = sorted(negative, 'different-speaker');
