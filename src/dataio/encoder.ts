@@ -173,7 +173,7 @@ export class CategoricalEncoder {
         if (key !== undefined) extras.set(key, value);
         continue;
       }
-      if (typeof value !== 'number' || indices.has(key) || byIndex.has(value)) {
+      if (typeof value !== 'number' || !Number.isInteger(value) || indices.has(key) || byIndex.has(value)) {
         throw new InputError(`${file}, line ${line}: expected a new label and a new index, as in 'id10001' => 0.`);
       }
       indices.set(key, value);

@@ -1,7 +1,7 @@
 // Delimited text with a header, as programs and spreadsheets save it.
 import { createRequire } from 'node:module';
 import type * as csvParse from 'csv-parse/sync';
-import { is } from '../engine/arguments.ts';
+import { z } from 'zod';
 import { declare } from '../support/component.ts';
 import { didYouMean, InputError } from '../support/errors.ts';
 import { writeFileAtomic } from '../support/files.ts';
@@ -32,7 +32,7 @@ const FORMULA = /^'*(?:[=@\t\r]|[-+](?!\d*\.?\d+$))/;
 const NUMBER_OR_DATE = /^'*[-+]?\.?\d[\d.,:/-]*(?:e[-+]?\d+)?$/i;
 
 /** Takes off the apostrophe that marks a cell as text for a spreadsheet. */
-const unguard = (cell: string): string =>
+export const unguard = (cell: string): string =>
   cell[0] === "'" && (FORMULA.test(cell) || NUMBER_OR_DATE.test(cell)) ? cell.slice(1) : cell;
 
 const columnName = (cell: string): string => {
@@ -64,7 +64,7 @@ function findHeader(file: string, text: string, required: string[]): { line: num
 const endOfLine = (text: string, from: number): number => (text.indexOf('\n', from) + 1 || text.length + 1) - 1;
 
 /** Calls `take` with the cells of each record from `firstLine` on, and the line on which it starts. */
-function eachRecord(
+export function eachRecord(
   file: string,
   text: string,
   { line: firstLine, delimiter }: { line: number; delimiter: string },
@@ -132,12 +132,29 @@ function parseQuoted(
   return undefined;
 }
 
+const SUMMARY =
+  /^((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt(ergebnis)?|average|avg|mean|count|итого|合计|合計):?$/i;
+const FIGURE = /^[-+]?[\d.,:\s]+(e[-+]?\d+)?%?$|^=/i;
+
+/** Whether `cells` are a spreadsheet's totals: such a word, and only figures or gaps where the row `above` has more. */
+export function isSummaryRow(cells: string[], above: string[]): boolean {
+  // pandas numbers the rows in a column before it.
+  const at = FIGURE.test(cells[0]) ? 1 : cells.findIndex(Boolean);
+  if (!SUMMARY.test(cells[at]) || !cells.every((cell, index) => index === at || cell === '' || FIGURE.test(cell))) {
+    return false;
+  }
+  const lacks = above.some((cell, index) => index !== at && cell !== '' && (!cells[index] || !FIGURE.test(cell)));
+  // In a table of names and figures alone, only the word tells. An utterance may well be `mean` or `count`.
+  return lacks || (at === 0 && /total/i.test(cells[at]));
+}
+
 /** `readTable` on text, with faulty rows listed and not thrown. */
 export function parseTable(file: string, text: string, required: string[]): Table {
   const header = findHeader(file, text, required);
   const table: Table = { columns: [], rows: [], lines: [], delimiter: header.delimiter, problems: [] };
   let names: string[] | undefined;
   let width = 0;
+  let above: string[] = [];
   eachRecord(file, text, header, (cells, line) => {
     if (!names) {
       const spelling = (name: string): string =>
@@ -151,6 +168,13 @@ export function parseTable(file: string, text: string, required: string[]): Tabl
     }
     const filled = cells.findLastIndex(Boolean) + 1;
     if (filled === 0) return;
+    if (above.length > 0 && isSummaryRow(cells, above)) {
+      table.problems.push({
+        line,
+        message: `the row "${cells.find((cell) => SUMMARY.test(cell))}" sums up the others. Remove it.`,
+      });
+      return;
+    }
     if (filled > width || cells.length < width) {
       const remedy = filled > width ? `Put a cell that holds "${header.delimiter}" in quotes` : 'Fill in the rest';
       table.problems.push({ line, message: `${cells.length} cells, but the header has ${width}. ${remedy}.` });
@@ -160,6 +184,7 @@ export function parseTable(file: string, text: string, required: string[]): Tabl
     if (cells.every((cell, at) => cell.length === (names?.[at] ?? '').length && sameName(cell, names?.[at]))) return;
     const row: Record<string, string> = {};
     for (let at = 0; at < width; at++) if (names[at]) row[names[at]] = unguard(cells[at]);
+    above = cells;
     table.rows.push(row);
     table.lines.push(line);
   });
@@ -187,7 +212,7 @@ export function readTable(file: string, { columns }: { columns: string[] }): Omi
   if (problems.length > 0) throw problemsError(file, problems);
   return table;
 }
-declare(readTable, { args: { file: is.text }, options: { columns: is.list } });
+declare(readTable, { args: { file: z.string() }, options: { columns: z.array(z.string()) } });
 
 /** One line of CSV, with no line end. No text in it runs as a formula; with `asText`, none turns into a number. */
 export function csvLine(cells: readonly unknown[], { asText = false } = {}): string {
@@ -222,4 +247,7 @@ export function writeTable(file: string, rows: readonly object[], { columns = co
     index === 0 ? `\uFEFF${csvLine(columns)}\r\n` : `${csvLine(cells(rows[index - 1]), { asText: true })}\r\n`;
   writeFileAtomic(file, inPieces(rows.length + 1, line));
 }
-declare(writeTable, { args: { file: is.text, rows: is.list }, options: { columns: is.optional.list } });
+declare(writeTable, {
+  args: { file: z.string(), rows: z.array(z.unknown()) },
+  options: { columns: z.array(z.string()).nullish() },
+});

@@ -1,10 +1,24 @@
 // Lists of verification trials, with or without their scores.
-
-import { is } from '../engine/arguments.ts';
+import { z } from 'zod';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { writeFileAtomic } from '../support/files.ts';
-import { linesOf, readText } from '../support/text.ts';
+import { log } from '../support/log.ts';
+import { inPieces } from './table.ts';
+import {
+  type Column,
+  chooseColumn,
+  chooseRecordings,
+  hasFractions,
+  isCertainName,
+  isDistance,
+  isLabel,
+  isNumber,
+  titleOf,
+  toLabel,
+  toNumber,
+} from './trial-columns.ts';
+import { TrialTable } from './trial-table.ts';
 
 /** Two recordings, and whether one person speaks in both. */
 export interface Trial {
@@ -15,56 +29,15 @@ export interface Trial {
   line: number;
 }
 
-const labels = new Map<string, boolean>([
-  ...['1', '1.0', 'target', 'tgt', 'true'].map((word) => [word, true] as const),
-  ...['0', '0.0', '-1', 'nontarget', 'non-target', 'imp', 'false'].map((word) => [word, false] as const),
-]);
-const toLabel = (field = ''): boolean | undefined => labels.get(field.toLowerCase());
-const toScore = (field = ''): number => (field === '' ? Number.NaN : Number(field.replace(',', '.').replace('−', '-')));
-
-/** How a line's fields are separated, and what they mean. `parse` gives nothing for a line that does not fit. */
-type Parse<Row> = (fields: string[], line: number) => Row | undefined;
-const separators = [/\s*\t\s*/, /\s*;\s*/, /\s*,\s*/, /\s*\|\s*/, /\s+/];
-/** This many lines decide which separator and layout a file has. */
-const SAMPLE_LINES = 200;
-
-function fieldsOf(text: string, separator: RegExp): string[] {
-  const fields = text.split(separator);
-  while (fields.at(-1) === '') fields.pop();
-  return text.includes('"') ? fields.map((field) => field.replace(/^"(.*)"$/, '$1')) : fields;
+/** A column is given by its name in the header, or by its number from 1. */
+export interface ScoreFileOptions {
+  label_column?: string | number;
+  score_column?: string | number;
+  /** A trial list with the labels, for scores that have none, as Kaldi's and NIST's. */
+  trials?: string;
 }
 
-/** Reads every line by the layout that fits the file's first lines best; of equals, the earliest. */
-function* rows<Row>(file: string, layouts: Parse<Row>[], expected: string): Generator<Row> {
-  const content = readText(file);
-  const isComment = (text: string): boolean => /^#|^[\s,;"]*$/.test(text);
-  const candidates = separators.flatMap((separator) => layouts.map((parse) => ({ separator, parse, fits: 0 })));
-  let sampled = 0;
-  for (const { text, line } of linesOf(content)) {
-    if (isComment(text)) continue;
-    for (const each of candidates) if (each.parse(fieldsOf(text, each.separator), line)) each.fits++;
-    if (++sampled === SAMPLE_LINES) break;
-  }
-  if (sampled === 0) throw new InputError(`${file} is empty. Each line should hold ${expected}.`);
-  const { separator, parse, fits } = candidates.reduce((best, each) => (each.fits > best.fits ? each : best));
-  let started = false;
-  for (const { text, line } of linesOf(content)) {
-    if (isComment(text)) continue;
-    const fields = fieldsOf(text, separator);
-    const row = parse(fields, line);
-    if (row) {
-      started = true;
-      yield row;
-    } else if (
-      started ||
-      fits === 0 ||
-      fields.some((field) => toLabel(field) !== undefined || /^-?\d*[.,]\d+$/.test(field))
-    ) {
-      // What comes before the first row and holds neither a label nor a score is a header or a title.
-      throw new InputError(`${file}, line ${line}: expected ${expected}, but found: ${text.slice(0, 120)}`);
-    }
-  }
-}
+type Scores = { positive: number[]; negative: number[] };
 
 function requireBothKinds(file: string, same: number, different: number): void {
   if (same > 0 && different > 0) return;
@@ -72,44 +45,170 @@ function requireBothKinds(file: string, same: number, different: number): void {
   throw new InputError(`${file} has ${counts}. An error rate needs both kinds.`);
 }
 
-/** Reads `1 a.wav b.wav` lines, as VoxCeleb has them, or `a b target` lines, as Kaldi does. */
+/** Says how a file was read, unless its header left no doubt. */
+function noteGuess(file: string, roles: Record<string, Column>): void {
+  if (Object.values(roles).every(({ name = '' }) => isCertainName(name))) return;
+  const parts = Object.entries(roles).map(([role, column]) => `${titleOf(column)} as the ${role}`);
+  log.once('info', `${file}: reading ${parts.join(', ')}.`);
+}
+
+const others = ({ columns }: TrialTable, taken: Column): Column[] => columns.filter((column) => column !== taken);
+const pathIn = (fields: string[], { at }: Column): string | undefined => fields.at(at)?.replaceAll('\\', '/');
+
+/** Reads a column's labels. Beside 1 and 0, a -1 means something else, such as "not known". */
+function labelReader(file: string, column: Column): (fields: string[], line: number) => boolean | undefined {
+  let negative: number | undefined;
+  return (fields, line) => {
+    const field = fields.at(column.at);
+    const same = toLabel(field);
+    const value = same === false ? toNumber(field) : Number.NaN;
+    if (Number.isNaN(value)) return same;
+    negative ??= value;
+    if (value === negative) return same;
+    throw new InputError(
+      `${file}, line ${line}: the labels have both 0 and -1. Use one for different speakers, and remove trials with no label.`,
+    );
+  };
+}
+
+/** Reads a column's scores, so that a higher one means more alike. */
+function scoreReader(file: string, column: Column): (fields: string[], line: number) => number | undefined {
+  const sign = isDistance(column) ? -1 : 1;
+  if (sign < 0) log.once('info', `${file}: ${titleOf(column)} is a distance, so its negative is the score.`);
+  const hasPoints = column.values.some((value) => value.includes('.'));
+  return (fields, line) => {
+    const field = fields.at(column.at) ?? '';
+    if (hasPoints && /^-?[1-9]\d*,\d{3}$/.test(field)) {
+      throw new InputError(
+        `${file}, line ${line}: the comma in ${field} could mark decimals or thousands. Write it as the other scores are.`,
+      );
+    }
+    const score = sign * toNumber(field);
+    return Number.isFinite(score) ? score : undefined;
+  };
+}
+
+/** Reads `1 a.wav b.wav` lines, as VoxCeleb has them, `a b target` lines, as Kaldi does, or a table with a header. */
 export function readTrials(file: string): Trial[] {
-  const layout =
-    (label: number, first: number): Parse<Trial> =>
-    (fields, line) => {
-      const same = toLabel(fields[label]);
-      if (fields.length !== 3 || same === undefined) return undefined;
-      return { same, enrol: fields[first].replaceAll('\\', '/'), test: fields[first + 1].replaceAll('\\', '/'), line };
-    };
   const expected = 'a label (1 or 0) and two recordings, as in `1 id1/a/00001.wav id1/b/00002.wav`';
-  const trials = [...rows(file, [layout(0, 1), layout(2, 0)], expected)];
+  const table = new TrialTable(file, (fields) => fields.length >= 3 && fields.some(isLabel), expected);
+  const isBare = table.columns.length === 3 && table.columns[0].name === undefined;
+  const label = chooseColumn(file, isBare ? table.columns.toSpliced(1, 1) : table.columns, 'label', {
+    remedy: 'Start it with a header that has the columns label, enrol and test.',
+  });
+  const [enrolment, recording] = chooseRecordings(file, others(table, label));
+  if (!isBare) noteGuess(file, { label, enrolment, test: recording });
+  const labelIn = labelReader(file, label);
+  const trials = Array.from(
+    table.rows((fields, line): Trial | undefined => {
+      const [same, enrol, test] = [labelIn(fields, line), pathIn(fields, enrolment), pathIn(fields, recording)];
+      return same !== undefined && enrol && test ? { same, enrol, test, line } : undefined;
+    }),
+  );
   const same = trials.filter((trial) => trial.same).length;
   requireBothKinds(file, same, trials.length - same);
   return trials;
 }
-declare(readTrials, { args: { file: is.text } });
+declare(readTrials, { args: { file: z.string() } });
+
+const SCORE_REMEDY = 'Choose with --score-column, or start the file with a header that has the column score.';
+
+/** Gives each trial of a list the score that `file` has for its two recordings. */
+function joinScores(file: string, list: string, { score_column }: ScoreFileOptions): Scores {
+  const expected = 'two recordings and a finite score, as in `enrol test 0.62`';
+  const table = new TrialTable(file, (fields) => fields.length >= 3 && fields.some(isNumber), expected);
+  const score = chooseColumn(file, table.columns, 'score', { given: score_column, remedy: SCORE_REMEDY });
+  const unlabelled = others(table, score).filter(({ values }) => !values.every(isLabel));
+  const [enrolment, test] = chooseRecordings(file, unlabelled.length >= 2 ? unlabelled : others(table, score));
+  noteGuess(file, { enrolment, test, score });
+  const scoreIn = scoreReader(file, score);
+  const scores = new Map<string, number>();
+  for (const [pair, value, line] of table.rows((fields, line) => {
+    const value = scoreIn(fields, line);
+    return value === undefined
+      ? undefined
+      : ([`${pathIn(fields, enrolment)} ${pathIn(fields, test)}`, value, line] as const);
+  })) {
+    if ((scores.get(pair) ?? value) !== value)
+      throw new InputError(`${file}, line ${line}: ${pair} already has another score. Keep one.`);
+    scores.set(pair, value);
+  }
+  const found: Scores = { positive: [], negative: [] };
+  for (const { same, enrol, test, line } of readTrials(list)) {
+    const value = scores.get(`${enrol} ${test}`);
+    if (value === undefined) {
+      throw new InputError(
+        `${list}, line ${line}: ${file} has no score for ${enrol} ${test}. Score every trial, with the same names.`,
+      );
+    }
+    (same ? found.positive : found.negative).push(value);
+  }
+  const unused = scores.size - found.positive.length - found.negative.length;
+  if (unused > 0) log.warn(`${file} has ${unused} more scores than ${list} has trials. They are left out.`);
+  return found;
+}
+
+/** Whether a file with no header is `enrol test label score`, as sbts and SpeechBrain write it. */
+function isOwnLayout({ columns }: TrialTable): boolean {
+  if (columns.length !== 4 || columns[0].name !== undefined || columns.slice(0, 2).some(hasFractions)) return false;
+  return columns[2].values.every(isLabel) && hasFractions(columns[3]);
+}
 
 /** Reads the scores of the same-speaker (`positive`) and different-speaker (`negative`) trials. */
-export function readScores(file: string): { positive: number[]; negative: number[] } {
-  const layout =
-    (label: number, value: number): Parse<{ same: boolean; score: number }> =>
-    (fields) => {
-      const [same, score] = [toLabel(fields.at(label)), toScore(fields.at(value))];
-      return fields.length >= 2 && same !== undefined && Number.isFinite(score) ? { same, score } : undefined;
-    };
-  const expected = 'a label (1 or 0) and a finite score, as in `enrol test 1 0.62`';
-  const [positive, negative]: number[][] = [[], []];
-  for (const { same, score } of rows(file, [layout(-2, -1), layout(-1, -2), layout(0, -1), layout(0, 1)], expected)) {
-    (same ? positive : negative).push(score);
-  }
-  requireBothKinds(file, positive.length, negative.length);
-  return { positive, negative };
+export function readScores(file: string, options: ScoreFileOptions = {}): { positive: number[]; negative: number[] } {
+  const { label_column, score_column, trials } = options;
+  if (trials && label_column) throw new InputError(`The labels come from ${trials}. Leave out --label-column.`);
+  if (trials) return joinScores(file, trials, options);
+  const expected = 'a label (1 or 0) and a finite score, as in `enrol test 1 0.62` (or give the labels with --trials)';
+  const isRow = (fields: string[]): boolean =>
+    fields.some((label, at) => isLabel(label) && fields.some((score, other) => other !== at && isNumber(score)));
+  const table = new TrialTable(file, isRow, expected);
+  const isOwn = isOwnLayout(table);
+  const label = chooseColumn(
+    file,
+    table.columns.filter((column) => label_column || !hasFractions(column)),
+    'label',
+    {
+      given: label_column ?? (isOwn ? 3 : undefined),
+      remedy: 'Choose with --label-column, or give a trial list with --trials.',
+    },
+  );
+  const score = chooseColumn(file, others(table, label), 'score', { given: score_column, remedy: SCORE_REMEDY });
+  if (!isOwn && !(label_column && score_column)) noteGuess(file, { label, score });
+  const [labelIn, scoreIn] = [labelReader(file, label), scoreReader(file, score)];
+  const found: Scores = { positive: [], negative: [] };
+  const parse = (fields: string[], line: number): [boolean, number] | undefined => {
+    const [same, value] = [labelIn(fields, line), scoreIn(fields, line)];
+    return same === undefined || value === undefined ? undefined : [same, value];
+  };
+  for (const [same, value] of table.rows(parse, { spaces: true })) (same ? found.positive : found.negative).push(value);
+  requireBothKinds(file, found.positive.length, found.negative.length);
+  return found;
 }
-declare(readScores, { args: { file: is.text } });
+const column = z.union([z.string(), z.int()]).optional();
+declare(readScores, {
+  args: { file: z.string() },
+  options: { label_column: column, score_column: column, trials: z.string().optional() },
+});
 
-/** Writes `enrol test label score` lines. */
+/** Writes `enrol test label score` lines. A name that would not read back as one field gets quotes. */
 export function writeScores(file: string, trials: readonly Trial[], scores: ArrayLike<number>): void {
-  const lines = trials.map(({ enrol, test, same }, i) => `${enrol} ${test} ${Number(same)} ${scores[i]}\n`);
-  writeFileAtomic(file, lines.join(''));
+  if (scores.length !== trials.length) {
+    throw new InputError(`Cannot write ${file}: there are ${trials.length} trials and ${scores.length} scores.`);
+  }
+  const field = (name: string): string => (/[\s"]|^#*$/.test(name) ? `"${name.replaceAll('"', '""')}"` : name);
+  const line = (at: number): string => {
+    const { enrol, test, same } = trials[at];
+    if (!Number.isFinite(scores[at]))
+      throw new InputError(`The score of ${enrol} and ${test} is ${scores[at]}. Check both files.`);
+    return `${field(enrol)} ${field(test)} ${Number(same)} ${scores[at]}\n`;
+  };
+  writeFileAtomic(file, inPieces(trials.length, line));
 }
-declare(writeScores, { args: { file: is.text, trials: is.list, scores: is.list } });
+declare(writeScores, {
+  args: {
+    file: z.string(),
+    trials: z.array(z.unknown()),
+    scores: z.custom((scores) => Array.isArray(scores) || ArrayBuffer.isView(scores), 'expected a list'),
+  },
+});

@@ -145,12 +145,13 @@ export interface Line {
   line: number;
 }
 
-/** The lines of `text` that are not blank, trimmed, one at a time. */
-export function* linesOf(text: string): Generator<Line> {
+/** The lines of `text` that are not blank, trimmed, one at a time. With `keepTabs`, an empty first cell stays. */
+export function* linesOf(text: string, { keepTabs = false } = {}): Generator<Line> {
   for (let start = 0, line = 1; start < text.length; line++) {
     const newline = text.indexOf('\n', start);
     const end = newline < 0 ? text.length : newline;
-    const trimmed = text.slice(start, end).trim();
+    const whole = text.slice(start, end);
+    const trimmed = keepTabs && whole[0] === '\t' ? whole.trimEnd() : whole.trim();
     if (trimmed) yield { text: trimmed, line };
     start = end + 1;
   }

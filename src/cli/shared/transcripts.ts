@@ -3,7 +3,10 @@ import type { PairingOptions, TranscriptPairs } from '../../dataio/transcripts.t
 import type { Normalization } from '../../metrics/normalize-text.ts';
 import { type CommandDefinition, defineCommand } from './command.ts';
 
-export interface TranscriptOptions extends PairingOptions {
+export interface TranscriptOptions extends Pick<PairingOptions, 'format' | 'mode'> {
+  idColumn?: string;
+  refColumn?: string;
+  hypColumn?: string;
   normalize?: Normalization | true;
 }
 
@@ -11,11 +14,24 @@ export interface TranscriptOptions extends PairingOptions {
 export function declareTranscripts(command: Command): Command {
   const choice = (flags: string, help: string, choices: string[]): Option => new Option(flags, help).choices(choices);
   return command
-    .argument('<ref>', 'reference transcripts: Kaldi text, TSV (id, text) or plain lines')
-    .argument('<hyp>', 'hypotheses, in the same form')
+    .argument('<ref>', 'reference transcripts: Kaldi text, a table, trn, STM, JSON or plain lines')
+    .argument('<hyp>', 'hypotheses, in any of those forms or CTM')
     .addOption(
-      choice('--format <format>', 'the form of both files, where it cannot be told', ['kaldi', 'tsv', 'plain']),
+      choice('--format <format>', 'the form of both files, where it cannot be told', [
+        'kaldi',
+        'tsv',
+        'csv',
+        'pipe',
+        'trn',
+        'ctm',
+        'stm',
+        'json',
+        'plain',
+      ]),
     )
+    .option('--id-column <column>', 'the column of ids in a table, by name or by number from 1')
+    .option('--ref-column <column>', "the column of the references' text")
+    .option('--hyp-column <column>', "the column of the hypotheses' text")
     .addOption(
       choice('--mode <mode>', 'an id on one side only: fail, leave it out, or count its words as deleted', [
         'strict',
@@ -34,7 +50,8 @@ export async function readWords(
 ): Promise<Omit<TranscriptPairs, 'pairs'> & { ids: string[]; references: string[][]; hypotheses: string[][] }> {
   const { readTranscriptPairs } = await import('../../dataio/transcripts.ts');
   const { normalizeTranscript } = await import('../../metrics/normalize-text.ts');
-  const { pairs, ...rest } = readTranscriptPairs(ref, hyp, options);
+  const { format, mode, idColumn: id_column, refColumn: ref_column, hypColumn: hyp_column } = options;
+  const { pairs, ...rest } = readTranscriptPairs(ref, hyp, { format, mode, id_column, ref_column, hyp_column });
   const style = options.normalize === true ? 'english' : options.normalize;
   const words = (text: string): string[] => (style ? normalizeTranscript(text, style) : text).match(/\S+/g) ?? [];
   return {

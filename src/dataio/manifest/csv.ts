@@ -10,6 +10,8 @@ function numberIn(cell: string, column: string, delimiter: string): number | str
   // 16,000 is sixteen in one country and sixteen thousand in another. No clip lasts that many seconds.
   const mark = column === 'duration' ? undefined : GROUPED.exec(cell)?.[1];
   if (mark === ',' || (mark === '.' && delimiter === ';')) return cell;
+  // A spreadsheet that shows 1234567 as 1.23E+06 saves it so.
+  if (column !== 'duration' && /^\d[.,]\d+E\+\d\d$/.test(cell)) return cell;
   return DECIMAL.test(cell) ? Number(cell.replace(',', '.')) : cell;
 }
 

@@ -1,4 +1,5 @@
 import { InputError, messageOf } from '../../support/errors.ts';
+import { linesOf } from '../../support/text.ts';
 import { type ManifestRow, NUMERIC_COLUMNS, type ParsedManifest, type Replacements, replacer } from './types.ts';
 
 const MAX_DEPTH = 64;
@@ -54,10 +55,41 @@ function mapStrings(value: unknown, replace: (text: string) => string): unknown 
   return container;
 }
 
+/** The entries of JSON Lines, in which each line is an object with an `id`. */
+function* entriesOfLines(file: string, text: string): Generator<Entry> {
+  for (const { text: value, line } of linesOf(text)) {
+    const fields = objectIn(value);
+    const id = fields?.id ?? fields?.ID;
+    if (typeof id !== 'string' && typeof id !== 'number') {
+      throw new InputError(
+        `${file}, line ${line}: expected an object with an id, such as {"id": "utt1", "wav": "a.wav"}.`,
+      );
+    }
+    yield { key: JSON.stringify(`${id}`), value, line };
+  }
+}
+
+/** The JSON object or list that `text` is, if it is one. */
+export function objectIn(text: string): Record<string, unknown> | undefined {
+  try {
+    const value = JSON.parse(text);
+    return typeof value === 'object' ? (value ?? undefined) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether the first line is a whole row: a manifest on one line has only objects in it. */
+function isJsonLines(text: string): boolean {
+  const [first] = linesOf(text.slice(0, 2 ** 16));
+  const fields = objectIn(first?.text ?? '') ?? {};
+  return !Array.isArray(fields) && Object.values(fields).some((value) => typeof value === 'string');
+}
+
 export function parseJsonManifest(file: string, text: string, replacements: Replacements): ParsedManifest {
   const replace = replacer(replacements, /\{(\w+)\}/g);
   const manifest: ParsedManifest = { rows: [], lines: [], problems: [] };
-  for (const { key, value, line } of entriesOf(file, text)) {
+  for (const { key, value, line } of (isJsonLines(text) ? entriesOfLines : entriesOf)(file, text)) {
     let id: string;
     let fields: unknown;
     try {
@@ -82,6 +114,9 @@ export function parseJsonManifest(file: string, text: string, replacements: Repl
     }
     manifest.rows.push(row);
     manifest.lines.push(line);
+  }
+  if (manifest.rows.some((row) => row.id === 'wav' && !('wav' in row || 'duration' in row))) {
+    throw new InputError(`${file} has a column for each entry. ${SHAPE} From pandas, save it with orient="index".`);
   }
   return manifest;
 }

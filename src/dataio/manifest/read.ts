@@ -31,7 +31,7 @@ function faultInNumbers(row: ManifestRow): string | undefined {
 
 /** Reads what it can of a manifest's text, and lists the faults that show without looking at any audio. */
 export function parseManifest(file: string, text: string, replacements: Replacements = {}): ParsedManifest {
-  const isJson = /\.json$/i.test(file) || (/^\s*[{[]/.test(text) && !/\.[ct]sv$/i.test(file));
+  const isJson = /\.jsonl?$/i.test(file) || (/^\s*[{[]/.test(text) && !/\.[ct]sv$/i.test(file));
   const manifest = (isJson ? parseJsonManifest : parseCsvManifest)(file, text, replacements);
   const { rows, lines, problems } = manifest;
   const firstLines = new Map<string, number>();
