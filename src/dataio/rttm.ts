@@ -34,7 +34,7 @@ const rttmExample = 'SPEAKER meeting 1 0.50 3.25 <NA> <NA> alice <NA> <NA>';
 function fieldsOf(text: string, count: number): string[] {
   const cells = ['\t', ';', ','].map((delimiter) => text.split(delimiter)).find((each) => each.length >= count);
   // A spreadsheet may also hold each whole line in one cell.
-  if (!cells || !cells[1])
+  if (!cells?.[1])
     return text
       .replace(/^"|"?[,;]*$/g, '')
       .trim()

@@ -60,11 +60,8 @@ export class ScoringPool {
   }
 
   /** SI-SNR, SDR and their improvements for the sources estimated from one mixture, in any order. */
-  async separation(
-    mixture: Float32Array,
-    references: Float32Array[],
-    estimates: Float32Array[],
-  ): Promise<SeparationScores> {
+  separation(mixture: Float32Array, references: Float32Array[], estimates: Float32Array[]): Promise<SeparationScores> {
+    // Thrown at once, as a caller may keep the promise for later.
     checkFinite(mixture, ...references, ...estimates);
     return this.#threads.run('separationScores', mixture, references, estimates);
   }

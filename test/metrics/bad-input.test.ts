@@ -14,12 +14,12 @@ import { captureLog } from '../helpers/log.ts';
 
 const clean = Float32Array.from({ length: 8000 }, (_, i) => Math.sin(i / 7));
 
-test('a sample that is not finite is refused, and not scored as -80 dB', async () => {
+test('a sample that is not finite is refused, and not scored as -80 dB', () => {
   for (const broken of [clean.with(5, Number.NaN), clean.with(5, Infinity)]) {
     const refusal = { name: 'UnscorableError', message: /NaN or infinite/ };
     assert.throws(() => siSnr(clean, broken), refusal);
     assert.throws(() => bssEval([clean], [broken]), refusal);
-    await assert.rejects(new ScoringPool().separation(clean, [clean], [broken]), refusal);
+    assert.throws(() => new ScoringPool().separation(clean, [clean], [broken]), refusal);
   }
 });
 
