@@ -100,9 +100,13 @@ test('flags, and a file of your own, reach into the architecture', async () => {
   assert.deepEqual(startOf(run, 'encoder').slice(0, 5), await weightsOf(base, 'encoder'));
   assert.match(said, /encoder\.w\.weight was \[5, 8\] and is \[7, 8\]: it keeps the first 5 of its 7 rows/);
   assert.match(said, /head\.w\.weight was \[3, 5\] and is \[4, 7\], so it starts afresh/);
-  const mine = join(folderWith({ 'a.yaml': `<<: !include:${recipe}/finetune.yaml\nwidth: 9` }), 'a.yaml');
+  const mine = join(
+    folderWith({ 'a.yaml': `<<: !include:${recipe}/finetune.yaml\nwidth: 9\nspan: !ref <inputs> * 2` }),
+    'a.yaml',
+  );
   const flags = { pretrained: base, data_folder: cda, output_folder: newRun() };
-  assert.equal((await plan(mine, flags)).config.value(['encoder', 'n_neurons']), 9);
+  const { config } = await plan(mine, flags);
+  assert.deepEqual([config.value(['encoder', 'n_neurons']), config.value('span')], [9, 16]);
   assert.equal((await plan('train.yaml', flags)).config.value(['encoder', 'n_neurons']), 5);
 });
 

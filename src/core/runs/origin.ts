@@ -1,6 +1,5 @@
 // `--pretrained`: the configuration of a run that starts from a trained model, at its first start and at a resume.
 import { join } from 'node:path';
-import { isDeepStrictEqual } from 'node:util';
 import type { ComponentTable } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { realPath } from '../../support/inside.ts';
@@ -65,11 +64,14 @@ function merge(
   const config = grafted.config.with(values);
   // A file that names the model and includes the architecture from another has the last word on what it sets itself.
   const files = [file.file, file.placeOf('pretrained')?.file].filter((name) => name && !grafted.replacedIn.has(name));
-  const [before, after] = [file, config].map((each) => each.with(flags, { skipUnknown: true }));
-  const own = (file.has('pretrained') ? file.keys() : [])
-    .filter((key) => files.includes(file.placeOf(key)?.file) && after.has(key) && !before.isOpen(key))
-    .map((key) => ({ key, value: before.value(key) ?? undefined }))
-    .filter(({ key, value }) => value !== undefined && !isDeepStrictEqual(value, after.value(key)));
+  const isOwn = (key: string): boolean => file.has('pretrained') && files.includes(file.placeOf(key)?.file);
+  const isReplaced = (key: string): boolean => config.has(key) && config.placeOf(key) !== file.placeOf(key);
+  const given = file.with(flags, { skipUnknown: true });
+  const own = file
+    .keys()
+    .filter((key) => isOwn(key) && isReplaced(key))
+    .map((key) => ({ key, value: given.value(key) ?? undefined }))
+    .filter(({ value }) => value !== undefined);
   return { ...grafted, config: config.with([...own, ...flags, { key: 'pretrained', value: record.source }]) };
 }
 
