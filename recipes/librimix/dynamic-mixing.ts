@@ -1,85 +1,74 @@
-// Dynamic mixing: new mixtures each epoch, made as LibriMix's own generator makes them.
-import { relative, sep } from 'node:path';
+// Mixtures made on the fly, as LibriMix's own generator makes them.
 import {
+  type AudioInfo,
+  type AudioSegment,
   audioInfo,
-  InputError,
   integratedLoudness,
-  isFolder,
-  listFiles,
   type ManifestRow,
   type Random,
   readAudio,
+  segmentOf,
 } from 'sbts';
-import { type CorpusOptions, sourceNames } from './prepare.ts';
+import type { Hparams } from './hparams.ts';
+import { type Utterance, utterancesOf } from './utterances.ts';
 
 const SPEECH_LUFS = [-33, -25] as const;
 const NOISE_LUFS = [-38, -30] as const;
 const PEAK = 0.9;
-
-export interface MixingOptions extends CorpusOptions {
-  /** A folder with a folder for each speaker, such as LibriSpeech's train-clean-360; or null for the corpus's sources. */
-  base_folder_dm: string | null;
-  training_signal_len: number;
-}
 
 export interface Mixture {
   mixture: Float32Array;
   sources: Float32Array[];
 }
 
+/** Draws a mixture of at most `limit` samples. With `first`, that row's utterance is one of its sources. */
+type Mixer = (random: Random, limit: number, first?: ManifestRow) => Promise<Mixture>;
+
 /** The sum of signals of one length. */
 export const mix = (signals: Float32Array[]): Float32Array =>
   signals.reduce((sum, signal) => sum.map((sample, i) => sample + signal[i]));
 
-function listUtterances(options: MixingOptions, rows: readonly ManifestRow[]): { speaker: string; file: string }[] {
-  const folder = options.base_folder_dm;
-  if (folder === null) {
-    // A mixture's id joins the ids of its utterances, each of which starts with its speaker.
-    return rows.flatMap((row) =>
-      sourceNames(options.num_spks).map((name, index) => {
-        const file = row[`${name}_wav`] as string;
-        return { speaker: /^([^-]+)-/.exec(row.id.split('_')[index] ?? '')?.[1] ?? file, file };
-      }),
-    );
-  }
-  if (!isFolder(folder)) {
-    throw new InputError(
-      `base_folder_dm is ${folder}, which is not a folder. Set it to a LibriSpeech split, or to null to remix the corpus's own sources.`,
-    );
-  }
-  return listFiles(folder).map((file) => ({ speaker: relative(folder, file).split(sep)[0], file }));
+const power = (signal: Float32Array): number => signal.reduce((sum, sample) => sum + sample ** 2, 0) / signal.length;
+
+/** `fresh` with the noise of another mixture, as far below the speech as it was there. */
+export function withNoiseOf(fresh: Mixture, { mixture, rest }: { mixture: Float32Array; rest: Float32Array }): Mixture {
+  const speech = power(mixture.map((sample, i) => sample - rest[i]));
+  const gain = speech > 0 ? Math.sqrt(power(fresh.mixture) / speech) : 1;
+  return { ...fresh, mixture: fresh.mixture.map((sample, i) => sample + gain * rest[i % rest.length]) };
 }
 
-/** Returns a function that draws one mixture of different speakers, as long as its shortest utterance. */
-export function dynamicMixer(
-  options: MixingOptions,
-  rows: readonly ManifestRow[],
-): (random: Random) => Promise<Mixture> {
-  const { num_spks, sample_rate: sampleRate } = options;
-  const utterances = listUtterances(options, rows);
-  const speakers = new Set(utterances.map(({ speaker }) => speaker)).size;
-  if (speakers < num_spks) {
-    throw new InputError(
-      `Dynamic mixing needs ${num_spks} speakers, but ${options.base_folder_dm ?? options.train_data} has ${speakers}. Set base_folder_dm to a folder that holds a folder of audio for each speaker.`,
-    );
-  }
-  return async (random) => {
-    const chosen = new Map<string, string>();
+/** Mixes utterances of different speakers, and the noise of one of `noisy`, for as long as the shortest lasts. */
+export function dynamicMixer(hparams: Hparams, utterances: Utterance[], noisy: readonly ManifestRow[] = []): Mixer {
+  const { num_spks, sample_rate: sampleRate } = hparams;
+  // The length of a compressed file costs its decoding.
+  const infos = new Map<string, AudioInfo>();
+  const measure = async ({
+    file,
+    start,
+    stop,
+  }: AudioSegment): Promise<{ file: string; from: number; frames: number; rate: number }> => {
+    const info = infos.get(file) ?? (await audioInfo(file));
+    infos.set(file, info);
+    const from = Number(start ?? 0);
+    const frames = Math.min(info.frames, Number(stop) > from ? Number(stop) : Infinity) - from;
+    return { file, from, frames, rate: info.sampleRate };
+  };
+
+  return async (random, limit, first) => {
+    const given = first ? utterancesOf(first, num_spks) : [];
+    const chosen = new Map(given.map(({ speaker, audio }) => [speaker, audio]));
     while (chosen.size < num_spks) {
-      const { speaker, file } = random.pick(utterances);
-      chosen.set(speaker, file);
+      const { speaker, audio } = random.pick(utterances);
+      if (speaker !== given[0]?.speaker) chosen.set(speaker, audio);
     }
-    const files = [...chosen.values(), ...(options.use_wham_noise ? [random.pick(rows).noise_wav as string] : [])];
-    const infos = await Promise.all(files.map(audioInfo));
-    const length = Math.min(
-      options.training_signal_len,
-      ...infos.map((info) => Math.floor(info.duration * sampleRate)),
-    );
+    const noise = noisy.length > 0 ? [segmentOf(random.pick(noisy), 'noise_wav')] : [];
+    const clips = await Promise.all([...chosen.values(), ...noise].map(measure));
+    const length = Math.min(limit, ...clips.map(({ frames, rate }) => Math.floor((frames / rate) * sampleRate)));
 
     const parts: Float32Array[] = [];
-    for (const [index, file] of files.entries()) {
-      const span = Math.min(infos[index].frames, Math.ceil((length * infos[index].sampleRate) / sampleRate));
-      const start = random.int(0, infos[index].frames - span + 1);
+    for (const [index, { file, from, frames, rate }] of clips.entries()) {
+      const span = Math.min(frames, Math.ceil((length * rate) / sampleRate));
+      const start = from + random.int(0, frames - span + 1);
       const audio = await readAudio({ file, start, stop: start + span }, { sampleRate });
       const [quietest, loudest] = index < num_spks ? SPEECH_LUFS : NOISE_LUFS;
       const gain = 10 ** ((random.uniform(quietest, loudest) - integratedLoudness(audio)) / 20);

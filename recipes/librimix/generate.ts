@@ -2,17 +2,11 @@
 import { join } from 'node:path';
 import { generateNoise, generateVoice, Random, writeAudio } from 'sbts';
 import { mix } from './dynamic-mixing.ts';
-import type { CorpusOptions } from './prepare.ts';
+import type { Hparams } from './hparams.ts';
 
-export interface Generated {
-  speakers: number;
-  seconds: number;
-  train: number;
-  dev: number;
-  test: number;
-}
+type Layout = Pick<Hparams, 'data_folder' | 'sample_rate' | 'num_spks' | 'use_wham_noise' | 'mix_mode' | 'train_split'>;
 
-export function generateLibriMix(options: CorpusOptions, sizes: Generated): void {
+export function generateLibriMix(options: Layout, sizes: NonNullable<Hparams['generated']>): void {
   const { sample_rate: sampleRate, num_spks, use_wham_noise } = options;
   const counts = { [options.train_split]: sizes.train, dev: sizes.dev, test: sizes.test };
   for (const [split, count] of Object.entries(counts)) {

@@ -1,21 +1,17 @@
 // Generated voices in noise, in VoiceBank-DEMAND's layout, for demo.yaml.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Audio, generateNoise, generateVoice, Random, writeAudio } from 'sbts';
-
-export interface DemoCorpus {
-  folder: string;
-  speakers: number;
-  /** Recordings a speaker. */
-  recordings: number;
-  seconds: number;
-}
+import { generateNoise, generateVoice, Random, writeAudio } from 'sbts';
+import type { Hparams } from './hparams.ts';
+import { addNoise } from './pairs.ts';
 
 const TEST_SPEAKERS = 2;
-const energy = ({ samples }: Audio): number => samples.reduce((sum, sample) => sum + sample ** 2, 0);
 
 /** Writes the pairs that are not there yet, at -5 to 5 dB. The last two speakers are the test's. */
-export function generateCorpus({ folder, speakers, recordings, seconds }: DemoCorpus, sampleRate: number): void {
+export function generateCorpus(
+  { folder, speakers, recordings, seconds }: NonNullable<Hparams['generated']>,
+  sampleRate: number,
+): void {
   for (let speaker = 0; speaker < speakers; speaker++) {
     const part = speaker < speakers - TEST_SPEAKERS ? 'trainset_28spk' : 'testset';
     for (let take = 1; take <= recordings; take++) {
@@ -24,9 +20,8 @@ export function generateCorpus({ folder, speakers, recordings, seconds }: DemoCo
       if (existsSync(fileOf('noisy'))) continue;
       const clean = generateVoice({ speaker, seed: id, seconds, sampleRate });
       const noise = generateNoise({ seed: id, seconds, sampleRate });
-      const gain = Math.sqrt(energy(clean) / energy(noise)) * 10 ** (Random.from(id).uniform(-5, 5) / 20);
       writeAudio(fileOf('clean'), clean);
-      writeAudio(fileOf('noisy'), { samples: clean.samples.map((x, i) => x + gain * noise.samples[i]), sampleRate });
+      writeAudio(fileOf('noisy'), addNoise(clean, noise, -Random.from(id).uniform(-5, 5)));
     }
   }
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Audio, type DynamicItemDataset, log, type Random, writeAudio } from 'sbts';
-import { audioDataset } from './pairs.ts';
+import { type Audio, DynamicItemDataset, log, type Random, readAligned, segmentOf, writeAudio } from 'sbts';
+import { pairDataset, peakOf } from './pairs.ts';
 
 /** The true score of each enhanced recording, under `<utterance>@<epoch>`. */
 type State = [key: string, score: number][];
@@ -20,18 +20,23 @@ export class ReplayHistory {
     this.#folder = folder;
   }
 
+  get isEmpty(): boolean {
+    return this.#scores.size === 0;
+  }
+
   scoreOf(key: string): number | undefined {
     return this.#scores.get(key);
   }
 
   add(key: string, enhanced: Audio, score: number): void {
-    writeAudio(this.#fileOf(key), enhanced);
+    // Clipped, it would no longer be the audio that has this score.
+    writeAudio(this.#fileOf(key), enhanced, peakOf(enhanced) > 1 ? { encoding: 'float32' } : {});
     this.#scores.set(key, score);
   }
 
   /** A random `portion` of the history, as items `{ id, enhanced, clean }`. `pairs` has the clean recordings. */
   sample(portion: number, random: Random, pairs: DynamicItemDataset, sampleRate: number): DynamicItemDataset {
-    const clean = new Map(pairs.rows.map((row) => [row.id, row.clean_wav]));
+    const clean = new Map(pairs.rows.map((row) => [row.id, segmentOf(row, 'clean_wav')]));
     const keys = this.saveState().map(([key]) => key);
     const count = portion > 0 ? Math.max(1, Math.round(portion * keys.length)) : 0;
     const rows = random
@@ -42,7 +47,9 @@ export class ReplayHistory {
     if (usable.length < rows.length) {
       log.once('warn', `Part of the replay history is gone from ${this.#folder} or the manifest, and is left out.`);
     }
-    return audioDataset(usable, ['enhanced', 'clean'], sampleRate);
+    return pairDataset(new DynamicItemDataset(usable), 'enhanced', (row) =>
+      readAligned(row, ['enhanced_wav', 'clean_wav'], sampleRate),
+    );
   }
 
   /** Sorted, so that it is the same on every rank. */

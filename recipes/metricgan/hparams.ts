@@ -1,61 +1,81 @@
 // The keys that the recipe reads from its YAML file. hparams/train.yaml explains each.
+import { join } from 'node:path';
 import {
-  type Checkpointer,
+  built,
+  Checkpointer,
   type EnhancementGenerator,
-  type EpochCounter,
+  EpochCounter,
   type FileTrainLogger,
+  type LoaderOptions,
   type MetricDiscriminator,
   type mseLoss,
   type OptimizerFactory,
   type PairMetricFunction,
-  parseOptions,
   type SpectralMasking,
   type STFT,
   type siSnrLoss,
   z,
 } from 'sbts';
-import type { DemoCorpus } from './demo.ts';
-import type { Preparation } from './prepare.ts';
 
-const isFunction = (value: unknown): boolean => typeof value === 'function';
+const count = z.int().positive();
+const share = z.number().min(0).max(1);
 
-const settings = z.object({
-  Sample_rate: z.int().positive(),
-  target_metric: z.custom<'pesq' | 'stoi' | 'estoi' | PairMetricFunction>(
-    (value) => isFunction(value) || ['pesq', 'stoi', 'estoi'].includes(String(value)),
-    'expected pesq, stoi, estoi or a function such as !name:./metric.ts#score',
-  ),
-  n_jobs: z.int().positive(),
-  number_of_samples: z.int().positive(),
-  generator_samples: z.int().positive().nullable(),
-  history_portion: z.number().min(0).max(1),
-  min_mask: z.number().min(0).max(1),
-  mse_weight: z.number().min(0),
-});
+export const schema = z
+  .object({
+    seed: z.int().default(0),
+    output_folder: z.string(),
+    save_folder: z.string().optional(),
+    MetricGAN_folder: z.string(),
+    enhanced_folder: z.string(),
 
-export interface Hparams extends Preparation, z.output<typeof settings> {
-  seed: number;
-  generated?: DemoCorpus;
-  output_folder: string;
-  MetricGAN_folder: string;
-  enhanced_folder: string;
-  dataloader_options: { batch_size?: number };
-  valid_dataloader_options: { batch_size?: number };
-  modules: { generator: EnhancementGenerator; discriminator: MetricDiscriminator };
-  g_opt_class: OptimizerFactory;
-  d_opt_class: OptimizerFactory;
-  compute_STFT: STFT;
-  resynth: SpectralMasking['resynth'];
-  compute_cost: typeof mseLoss;
-  compute_si_snr: typeof siSnrLoss;
-  epoch_counter: EpochCounter;
-  checkpointer: Checkpointer;
-  train_logger: FileTrainLogger;
-}
+    data_folder: z.string(),
+    generated: z
+      .object({ folder: z.string(), speakers: count, recordings: count, seconds: z.number().positive() })
+      .nullish(),
+    valid_speaker_count: count.default(2),
+    held_out: z.number().positive().lt(0.5).default(0.1),
+    max_duration: z.number().min(1).default(10),
+    snr_low: z.number().default(0),
+    snr_high: z.number().default(15),
+    skip_prep: z.boolean().default(false),
+    train_annotation: z.string(),
+    valid_annotation: z.string(),
+    test_annotation: z.string(),
 
-/** Keys that SpeechBrain's file lacks. */
-export const defaults = { valid_speaker_count: 2, generator_samples: null };
+    target_metric: z.custom<'pesq' | 'stoi' | 'estoi' | PairMetricFunction>(
+      (value) => typeof value === 'function' || ['pesq', 'stoi', 'estoi'].includes(String(value)),
+      'expected pesq, stoi, estoi or a function such as !name:./metric.ts#score',
+    ),
+    n_jobs: count,
+    number_of_samples: count,
+    generator_samples: count.nullable().default(null),
+    history_portion: share,
+    min_mask: share,
+    mse_weight: z.number().min(0),
+    discriminator_warmup: z.int().nonnegative().default(0),
+    clip_together: z.boolean().default(false),
+    dataloader_options: built<LoaderOptions>(),
+    valid_dataloader_options: built<LoaderOptions>(),
 
-export function checkHparams(hparams: Hparams): void {
-  parseOptions({ name: 'MetricGAN+', schema: settings }, hparams);
-}
+    Sample_rate: count,
+    compute_STFT: built<STFT>(),
+    resynth: built<SpectralMasking['resynth']>(),
+    modules: z.object({ generator: built<EnhancementGenerator>(), discriminator: built<MetricDiscriminator>() }),
+    compute_cost: built<typeof mseLoss>(),
+    compute_si_snr: built<typeof siSnrLoss>(),
+    g_opt_class: built<OptimizerFactory>(),
+    d_opt_class: built<OptimizerFactory>(),
+    epoch_counter: built(EpochCounter),
+    checkpointer: built(Checkpointer),
+    train_logger: built<FileTrainLogger>(),
+  })
+  .refine(({ snr_low, snr_high }) => snr_low <= snr_high, {
+    path: ['snr_low'],
+    message: 'it must not be more than `snr_high`',
+  });
+
+export type Hparams = z.output<typeof schema>;
+
+/** Where preparation lists a plain folder's recordings of noise. */
+export const noiseManifestOf = ({ save_folder, output_folder }: Hparams): string =>
+  join(save_folder ?? output_folder, 'noise.json');

@@ -1,9 +1,27 @@
-import { type Audio, InputError, type PairMetric, pesqInstalled, ScoringPool, scoreOrSkip } from 'sbts';
+import {
+  type Audio,
+  type DynamicItemDataset,
+  InputError,
+  type PairMetric,
+  pesqInstalled,
+  ScoringPool,
+  scoreOrSkip,
+} from 'sbts';
 import { ReplayHistory } from './history.ts';
 import type { Hparams } from './hparams.ts';
 
 /** A score for each item of a batch, from 0 to 1, or `undefined` where the metric has none. */
 export type Scores = (number | undefined)[];
+
+/** PESQ runs from -0.5 to 4.5. */
+const [PESQ_LOWEST, PESQ_RANGE] = [-0.5, 5];
+
+export function requireMetric({ target_metric }: Pick<Hparams, 'target_metric'>): void {
+  if (target_metric !== 'pesq' || pesqInstalled()) return;
+  throw new InputError(
+    'target_metric is pesq, which is not installed. Run `sbts setup pesq`, or train with --target_metric=stoi.',
+  );
+}
 
 /** The metric that the discriminator learns to predict. Scoring is slow, so no recording is scored twice. */
 export class Target {
@@ -15,21 +33,34 @@ export class Target {
   readonly #noisyScores = new Map<string, number | undefined>();
 
   constructor({ target_metric, n_jobs, MetricGAN_folder }: Hparams) {
-    if (target_metric === 'pesq' && !pesqInstalled()) {
-      throw new InputError(
-        'target_metric is pesq, which is not installed. Run `sbts setup pesq`, or train with --target_metric=stoi.',
-      );
-    }
     this.metric = target_metric;
     this.name = typeof target_metric === 'string' ? target_metric : 'target_metric';
     this.pool = new ScoringPool({ n_jobs });
     this.history = new ReplayHistory(MetricGAN_folder);
   }
 
-  scoreNoisy(ids: string[], clean: Audio[], noisy: Audio[]): Promise<Scores> {
+  /** A prediction of the discriminator's, in the metric's own unit. */
+  inUnits(score: number): number {
+    return this.metric === 'pesq' ? PESQ_LOWEST + PESQ_RANGE * score : score;
+  }
+
+  /** Throws unless the metric can score some pair of `pairs`. Without one, no step is made and no epoch is the best. */
+  async requireScorable(pairs: DynamicItemDataset, name: string): Promise<void> {
+    for (let index = 0; index < pairs.length; index++) {
+      const { id, clean, noisy } = (await pairs.get(index)) as { id: string; clean: Audio; noisy: Audio };
+      if ((await this.#score(id, clean, noisy)) !== undefined) return;
+    }
+    throw new InputError(
+      `${this.name} can score none of the ${pairs.length} ${name} pairs; the warnings say why. Use longer recordings of speech, or another target_metric.`,
+    );
+  }
+
+  /** `version` tells apart the noisy recordings that one id has had, where they are mixed anew. */
+  scoreNoisy(ids: string[], clean: Audio[], noisy: Audio[], version: number): Promise<Scores> {
     const scores = ids.map(async (id, i) => {
-      if (!this.#noisyScores.has(id)) this.#noisyScores.set(id, await this.#score(id, clean[i], noisy[i]));
-      return this.#noisyScores.get(id);
+      const key = `${id}@${version}`;
+      if (!this.#noisyScores.has(key)) this.#noisyScores.set(key, await this.#score(id, clean[i], noisy[i]));
+      return this.#noisyScores.get(key);
     });
     return Promise.all(scores);
   }
@@ -48,7 +79,6 @@ export class Target {
 
   async #score(id: string, reference: Audio, estimate: Audio): Promise<number | undefined> {
     const score = await scoreOrSkip(this.pool, this.metric, { id, reference, estimate });
-    // PESQ runs from -0.5 to 4.5.
-    return score !== undefined && this.metric === 'pesq' ? (score + 0.5) / 5 : score;
+    return score !== undefined && this.metric === 'pesq' ? (score - PESQ_LOWEST) / PESQ_RANGE : score;
   }
 }

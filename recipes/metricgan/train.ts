@@ -8,19 +8,24 @@ import {
   logMagnitudes,
   noGrad,
   type Optimizer,
+  prepareVoicebank,
   Random,
   Stage,
   type SubStage,
   type Tensor,
   tf,
 } from 'sbts';
+import { Bystander } from './bystander.ts';
 import { generateCorpus } from './demo.ts';
 import { Evaluation } from './evaluation.ts';
-import { checkHparams, defaults, type Hparams } from './hparams.ts';
-import { type Batch, loadPairs, toAudio } from './pairs.ts';
-import { prepareVoicebank } from './prepare.ts';
-import { type Scores, Target } from './target.ts';
+import { type Hparams, noiseManifestOf, schema } from './hparams.ts';
+import { type Batch, isMixedOnTheFly, loadPairs, toAudio } from './pairs.ts';
+import { requireMetric, type Scores, Target } from './target.ts';
 
+/** The discriminator's four convolutions need 17 frames, and STOI 0.4 s of speech. */
+const SHORTEST_SECONDS = 0.4;
+/** Epochs for which a new discriminator learns before a trained generator heeds it. */
+const WARMUP_WHEN_TUNING = 3;
 /** A steeper learnable sigmoid makes the generator's gradient explode. */
 const STEEPEST_SLOPE = 3.5;
 
@@ -29,17 +34,27 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
   readonly history = this.target.history;
   evaluation = new Evaluation(this.hparams, this.target, Stage.VALID);
   stats: Record<string, number> = {};
+  private readonly bystanders = this.hparams.clip_together
+    ? {
+        g_sum: new Bystander(this.modules.generator.parameters()),
+        d_sum: new Bystander(this.modules.discriminator.parameters()),
+      }
+    : undefined;
+  private mixedAnew = false;
 
   override initOptimizers(): Record<string, Optimizer> {
     return {
       g_opt: this.hparams.g_opt_class(this.modules.generator.parameters()),
       d_opt: this.hparams.d_opt_class(this.modules.discriminator.parameters()),
+      ...this.bystanders,
     };
   }
 
   /** The discriminator learns from the epoch's pairs, from its history, and from the same pairs again. */
   override subStages(pairs: DynamicItemDataset, epoch: number): SubStage<Batch>[] {
-    const { seed, number_of_samples, generator_samples, history_portion, Sample_rate } = this.hparams;
+    const { seed, number_of_samples, generator_samples, history_portion, mse_weight, Sample_rate } = this.hparams;
+    this.mixedAnew = isMixedOnTheFly(pairs);
+    const idle = this.warmingUp && mse_weight === 0;
     const order = Random.from(seed, epoch, 'pairs').shuffle([...pairs.rows.keys()]);
     const first = (count: number): DynamicItemDataset =>
       pairs.select(Array.from({ length: count }, (_, i) => order[i % order.length]));
@@ -49,7 +64,7 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
       { name: 'current', dataset: () => first(number_of_samples) },
       { name: 'historical', dataset: replay },
       { name: 'current', dataset: () => first(number_of_samples) },
-      { name: 'generator', dataset: () => first(generator_samples ?? number_of_samples) },
+      { name: 'generator', dataset: () => (idle ? undefined : first(generator_samples ?? number_of_samples)) },
     ];
   }
 
@@ -65,26 +80,30 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
     const { data, lengths } = batch.clean;
     if (stage !== Stage.TRAIN) {
       await this.evaluation.append(batch, enhanced);
+      if (stage === Stage.TEST && !this.history.isEmpty) this.testDiscriminator(batch, enhanced);
       return compute_si_snr(enhanced, data, lengths);
     }
     const [spectra, clean] = [this.features(enhanced), this.features(data)];
+    const spectral = (): Tensor => compute_cost(spectra, clean, { length: lengths }).mul(mse_weight);
+    if (this.warmingUp) return spectral();
     const predicted = this.predictScores(spectra, clean);
-    const adversarial = compute_cost(predicted, tf.onesLike(predicted));
-    return adversarial.add(compute_cost(spectra, clean, { length: lengths }).mul(mse_weight));
+    return compute_cost(predicted, tf.onesLike(predicted)).add(spectral());
   }
 
   override async fitBatch(batch: Batch): Promise<number | undefined> {
+    if (this.subStage !== 'current') this.bystanders?.g_sum.clear();
+    if (this.subStage !== 'generator') this.bystanders?.d_sum.clear();
     if (this.subStage === 'generator') {
       for (const [name, slope] of this.modules.generator.parameters()) {
         if (name.startsWith('Learnable_sigmoid')) slope.assign(slope.minimum(STEEPEST_SLOPE));
       }
       const loss = (): Promise<Tensor> => this.computeObjectives(this.computeForward(batch), batch, Stage.TRAIN);
-      return this.update(loss, this.optimizers.g_opt);
+      return this.learn(loss, this.optimizers.g_opt, this.bystanders?.d_sum);
     }
     const clean = this.features(batch.clean.data);
     if (this.subStage === 'historical') {
       const scores = batch.id.map((key) => this.history.scoreOf(key));
-      return this.teachDiscriminator(this.features(batch.enhanced.data), clean, scores);
+      return this.teachDiscriminator(() => this.features(batch.enhanced.data), clean, scores);
     }
     const enhanced = { ...batch.noisy, data: noGrad(() => this.computeForward(batch)) };
     const [references, inputs, outputs] = [batch.clean, batch.noisy, enhanced].map((padded) =>
@@ -92,13 +111,15 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
     );
     const [enhancedScores, noisyScores] = await Promise.all([
       this.target.scoreEnhanced(batch.id, references, outputs, this.epoch),
-      this.target.scoreNoisy(batch.id, references, inputs),
+      this.target.scoreNoisy(batch.id, references, inputs, this.mixedAnew ? this.epoch : 0),
     ]);
     const cleanScores = noisyScores.map((score) => (score === undefined ? undefined : 1));
+    // Clipping both networks together needs the generator's gradient, and so its forward pass again.
+    const output = (): Tensor => (this.bystanders ? this.computeForward(batch) : enhanced.data);
     const losses = [
-      await this.teachDiscriminator(clean, clean, cleanScores),
-      await this.teachDiscriminator(this.features(enhanced.data), clean, enhancedScores),
-      await this.teachDiscriminator(this.features(batch.noisy.data), clean, noisyScores),
+      await this.teachDiscriminator(() => clean, clean, cleanScores),
+      await this.teachDiscriminator(() => this.features(output()), clean, enhancedScores),
+      await this.teachDiscriminator(() => this.features(batch.noisy.data), clean, noisyScores),
     ].filter((loss) => loss !== undefined);
     return losses.length > 0 ? losses.reduce((a, b) => a + b) / losses.length : undefined;
   }
@@ -115,9 +136,22 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
     if (stage === Stage.TEST) {
       return train_logger.logStats({ stats_meta: { 'Epoch loaded': epoch_counter.current }, test_stats: stats });
     }
-    const train_stats = { loss: this.subStageLosses.generator, discriminator_loss: this.subStageLosses.current };
+    const { generator, current } = this.subStageLosses;
+    const train_stats = { ...(generator !== undefined && { loss: generator }), discriminator_loss: current };
     train_logger.logStats({ stats_meta: { epoch }, train_stats, valid_stats: stats });
     await this.checkpointer.saveAndKeepOnly({ meta: stats, max_keys: [this.target.name] });
+  }
+
+  private get warmingUp(): boolean {
+    return this.epoch <= this.hparams.discriminator_warmup;
+  }
+
+  private learn(
+    loss: () => Tensor | Promise<Tensor>,
+    optimizer: Optimizer,
+    other?: Bystander,
+  ): Promise<number | undefined> {
+    return other ? this.update(async () => other.carry(await loss()), optimizer, other) : this.update(loss, optimizer);
   }
 
   private features(waveforms: Tensor): Tensor {
@@ -129,34 +163,67 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
   }
 
   /** One step towards the true `scores`. Items that have none are left out. */
-  private async teachDiscriminator(degraded: Tensor, clean: Tensor, scores: Scores): Promise<number | undefined> {
+  private async teachDiscriminator(degraded: () => Tensor, clean: Tensor, scores: Scores): Promise<number | undefined> {
     const scored = [...scores.keys()].filter((i) => scores[i] !== undefined);
     if (scored.length === 0) return undefined;
     const targets = tf.tensor1d(scores.filter((score) => score !== undefined)).expandDims(1);
-    const predict = (): Tensor => this.predictScores(degraded.gather(scored), clean.gather(scored));
-    return this.update(() => this.hparams.compute_cost(predict(), targets), this.optimizers.d_opt);
+    const predict = (): Tensor => this.predictScores(degraded().gather(scored), clean.gather(scored));
+    const other = this.subStage === 'current' ? this.bystanders?.g_sum : undefined;
+    return this.learn(() => this.hparams.compute_cost(predict(), targets), this.optimizers.d_opt, other);
+  }
+
+  /** Notes what the discriminator predicts for a test pair. */
+  private testDiscriminator({ id, clean, noisy }: Batch, enhanced: Tensor): void {
+    // With batches of one it has learnt, and guided the generator, on each pair's own statistics.
+    this.modules.discriminator.train((this.hparams.dataloader_options.batch_size ?? 1) === 1);
+    const reference = this.features(clean.data);
+    const predict = (waveforms: Tensor): number =>
+      this.target.inUnits(this.predictScores(this.features(waveforms), reference).dataSync()[0]);
+    this.evaluation.agreement.add(id[0], predict(enhanced), predict(noisy.data));
   }
 }
 
-export default defineRecipe<Hparams>({
+export default defineRecipe({
   task: 'enhancement',
-  defaults,
-  async prepare(hparams) {
-    checkHparams(hparams);
+  schema,
+  better: { pesq: 'higher', stoi: 'higher', estoi: 'higher', target_metric: 'higher', si_snr: 'higher' },
+  tuning: {
+    plan: (model) => ({
+      // SpeechBrain's published folder names the parts differently, and has neither a discriminator nor a mask's floor.
+      takes: [
+        ['modules.generator', 'enhance_model'],
+        'modules.discriminator',
+        ['compute_STFT', 'compute_stft'],
+        ['compute_ISTFT', 'compute_istft'],
+        ['Sample_rate', 'compute_stft.sample_rate'],
+        'min_mask',
+      ],
+      values: model.has('enhance_model') ? { min_mask: 0, discriminator_warmup: WARMUP_WHEN_TUNING } : {},
+    }),
+  },
+
+  async prepare(hparams, _, { testOnly }) {
+    requireMetric(hparams);
     const { generated, data_folder, Sample_rate } = hparams;
     if (generated?.folder === data_folder) generateCorpus(generated, Sample_rate);
-    await prepareVoicebank(hparams);
+    const more = { noise_annotation: noiseManifestOf(hparams), min_duration: SHORTEST_SECONDS, test_only: testOnly };
+    await prepareVoicebank({ ...hparams, ...more });
   },
-  async setup(hparams, run_opts) {
-    const { modules, checkpointer, epoch_counter, data_folder, Sample_rate } = hparams;
+
+  setup(hparams, run_opts) {
+    const { modules, checkpointer, epoch_counter } = hparams;
     const brain = new MetricGanBrain({ modules, hparams, run_opts, checkpointer });
     checkpointer.addRecoverable('history', brain.history);
-    const load = (manifest: string): Promise<DynamicItemDataset> => loadPairs(manifest, data_folder, Sample_rate);
-    const [train, valid] = [await load(hparams.train_annotation), await load(hparams.valid_annotation)];
-    const test = await load(hparams.test_annotation);
+    const test = loadPairs(hparams, 'test');
     const { dataloader_options: train_loader_kwargs, valid_dataloader_options: valid_loader_kwargs } = hparams;
     return {
-      train: () => brain.fit(epoch_counter, train, valid, { train_loader_kwargs, valid_loader_kwargs }),
+      async train() {
+        const [train, valid] = [loadPairs(hparams, 'train'), loadPairs(hparams, 'valid')];
+        for (const [name, pairs] of Object.entries({ training: train, validation: valid, test })) {
+          await brain.target.requireScorable(pairs, name);
+        }
+        await brain.fit(epoch_counter, train, valid, { train_loader_kwargs, valid_loader_kwargs });
+      },
       async test() {
         // One at a time, so that no result depends on what else is in the batch.
         await brain.evaluate(test, { max_key: brain.target.name, test_loader_kwargs: { batch_size: 1 } });

@@ -1,5 +1,8 @@
+import * as aligned from '../dataio/corpora/aligned.ts';
+import * as librimix from '../dataio/corpora/librimix.ts';
 import * as ljspeech from '../dataio/corpora/ljspeech.ts';
 import * as plainFolder from '../dataio/corpora/plain-folder/read.ts';
+import * as voicebank from '../dataio/corpora/voicebank.ts';
 import * as dataio from '../dataio/index.ts';
 import * as rttm from '../dataio/rttm.ts';
 import * as safetensors from '../dataio/safetensors.ts';
@@ -12,8 +15,10 @@ import * as transcripts from '../dataio/transcripts.ts';
 import * as trials from '../dataio/trials.ts';
 import { checked } from '../support/checked.ts';
 
+export type { LibriMixOptions } from '../dataio/corpora/librimix.ts';
 export type { LJSpeechOptions, LJSpeechRow } from '../dataio/corpora/ljspeech.ts';
 export type { PlainFolder, PlainFolderOptions } from '../dataio/corpora/plain-folder/read.ts';
+export type { VoicebankOptions } from '../dataio/corpora/voicebank.ts';
 export * from '../dataio/index.ts';
 export type { Annotation, Span, Turn } from '../dataio/rttm.ts';
 export type { HostTensor } from '../dataio/safetensors.ts';
@@ -70,6 +75,9 @@ export const {
   writeTable,
   writeTxtFile,
 } = checked(dataio);
+export const { readAligned, segmentOf } = checked(aligned);
+export const { prepareLibriMix } = checked(librimix);
+export const { prepareVoicebank } = checked(voicebank);
 export const { generateLJSpeech, loadLJSpeech, prepareLJSpeech } = checked(ljspeech);
 export const { readPlainFolder } = checked(plainFolder);
 export const { readRttm, readUem, writeRttm } = checked(rttm);

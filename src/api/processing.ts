@@ -5,6 +5,7 @@ import * as clustering from '../processing/diarization/clustering.ts';
 import * as turns from '../processing/diarization/turns.ts';
 import * as filters from '../processing/filters.ts';
 import * as loudness from '../processing/loudness.ts';
+import * as mixture from '../processing/mixture.ts';
 import * as pitch from '../processing/pitch.ts';
 import * as resynthesis from '../processing/resynthesis.ts';
 import * as sourceLevels from '../processing/source-levels.ts';
@@ -13,6 +14,7 @@ import * as windows from '../processing/windows.ts';
 import { checked } from '../support/checked.ts';
 
 export type { ClusteringOptions } from '../processing/diarization/clustering.ts';
+export type { MixtureParts } from '../processing/mixture.ts';
 
 export const { computeAmplitude, dBToAmplitude, meanStdNorm, normalize, rescale } = checked(amplitude);
 export const { convolve1d, reverberate } = checked(convolve);
@@ -29,6 +31,7 @@ export const {
 export const { distributeOverlap, mergeSameSpeaker } = checked(turns);
 export const { gaborImpulseResponse, notchFilter } = checked(filters);
 export const { integratedLoudness } = checked(loudness);
+export const { explainMixture } = checked(mixture);
 export const { extractPitch } = checked(pitch);
 export const { overlapAndAdd, resynthesize } = checked(resynthesis);
 export const { scaleToMixture } = checked(sourceLevels);

@@ -1,128 +1,168 @@
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import {
-  ConvTasNetMaskNet,
+  DataLoader,
   integratedLoudness,
+  prepareLibriMix,
+  Random,
+  readAudio,
   readManifest,
   SpeedPerturb,
-  TasNetEncoder,
+  siSnr,
   tf,
   writeAudio,
   writeManifest,
 } from 'sbts';
-import { augment, loadMixtures } from '../../recipes/librimix/data.ts';
-import { generateLibriMix } from '../../recipes/librimix/generate.ts';
-import { prepareLibriMix } from '../../recipes/librimix/prepare.ts';
+import { augment } from '../../recipes/librimix/augment.ts';
+import { loadMixtures } from '../../recipes/librimix/data.ts';
+import { mix } from '../../recipes/librimix/dynamic-mixing.ts';
+import { listUtterances } from '../../recipes/librimix/utterances.ts';
+import { setLogSink } from '../../src/support/log.ts';
 import { assertClose } from '../helpers/parity.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
+import { libriMix, mixturesFolder, separationOptions, train, voices } from './signals.ts';
 
-const scratch = folderWith();
-
-const modules = {
-  encoder: new TasNetEncoder({ kernel_size: 16, out_channels: 4 }),
-  masknet: new ConvTasNetMaskNet({ N: 4, B: 4, H: 4, P: 3, X: 3, R: 1, C: 2 }),
+setLogSink(() => {});
+const moving = {
+  ...{ use_speedperturb: true, speed_perturb: new SpeedPerturb({ orig_freq: 8000, speeds: [90, 110] }) },
+  ...{ use_rand_shift: true, min_shift: -900, max_shift: 900 },
 };
+const hiss = (length) => {
+  const random = Random.from('hiss');
+  return new Float32Array(length).map(() => random.normal(0, 0.02));
+};
+const minus = (signal, ...others) => signal.map((sample, i) => others.reduce((rest, other) => rest - other[i], sample));
+const rms = (signal) => Math.sqrt(signal.reduce((sum, sample) => sum + sample ** 2, 0) / signal.length);
+const times = (signal, gain) => signal.map((sample) => sample * gain);
 
-/** Options for a fresh, generated corpus. */
-function corpus(changes = {}) {
-  const folder = folderWith();
-  const [train_data, valid_data, test_data] = ['train', 'dev', 'test'].map((name) =>
-    join(folder, 'save', `${name}.csv`),
-  );
-  const options = {
-    ...{ data_folder: join(folder, 'corpus'), save_folder: join(folder, 'save'), train_data, valid_data, test_data },
-    ...{ train_split: 'train-360', mix_mode: 'min', sample_rate: 8000, num_spks: 2, modules },
-    ...{ base_folder_dm: null, training_signal_len: 2000, ...changes },
-  };
-  generateLibriMix(options, { speakers: 5, seconds: 0.5, train: 4, dev: 1, test: 1 });
-  return options;
+/** What the model gets in an epoch: each mixture and its sources. */
+async function trainingItems(options) {
+  await prepareLibriMix(options);
+  const items = [];
+  for await (const batch of new DataLoader(loadMixtures(options, options.train_data, true), { num_workers: 0 })) {
+    const given = {
+      mixtures: batch.mix_sig.data,
+      sources: [batch.s1_sig.data, batch.s2_sig.data],
+      sizes: batch.mix_sig.sizes,
+    };
+    const { mixtures, sources } = augment(given, batch.makeup, options);
+    items.push([mixtures, ...sources].map((signal) => Float32Array.from(signal.dataSync())));
+  }
+  assert.ok(items.length > 0);
+  return items;
 }
 
-const silence = (length, sampleRate = 8000) => ({ samples: new Float32Array(length), sampleRate });
-
-test('three speakers with noise, at 16 kHz and in max mode, are listed with every part', async () => {
-  const options = corpus({ num_spks: 3, use_wham_noise: true, sample_rate: 16000, mix_mode: 'max' });
-  await prepareLibriMix(options);
-  const rows = readManifest(options.train_data);
-  assert.equal(rows.length, 4);
-  assert.equal(rows[0].duration, 0.5);
-  for (const [column, folder] of Object.entries({ mix: 'mix_both', s3: 's3', noise: 'noise' })) {
-    assert.equal(
-      rows[0][`${column}_wav`],
-      join(options.data_folder, 'wav16k/max/train-360', folder, `${rows[0].id}.wav`),
-    );
+test('the length limit cuts a mixture and its sources at one place, before or after the speed changes', async () => {
+  for (const crop_first of [true, false]) {
+    const options = libriMix({ limit_training_signal_len: true, crop_first, ...moving });
+    const items = await trainingItems(options);
+    for (const [mixture, ...sources] of items) assertClose(mix(sources), mixture);
+    const lengths = items.map(([mixture]) => mixture.length);
+    assert.ok(Math.max(...lengths) <= 2000 && (crop_first || Math.min(...lengths) === 2000), `${lengths}`);
+    assert.equal((await loadMixtures(options, options.valid_data).get(0)).mix_sig.samples.length, 4000);
   }
 });
 
-test('a missing source, another length, another rate and a clip too short are all reported by id', async () => {
-  const options = corpus();
-  await prepareLibriMix(options);
-  const rows = readManifest(options.train_data);
-  rmSync(rows[0].s2_wav);
-  writeAudio(rows[1].s1_wav, silence(3999));
-  writeAudio(rows[2].s2_wav, silence(4000, 16000));
-  writeAudio(rows[3].mix_wav, silence(20));
-  const faults = ['is missing', 'has 3999 samples, but the mixture has 4000', 'is at 16000 Hz', 'the model needs 48'];
-  for (const skip_prep of [true, false]) {
-    await assert.rejects(prepareLibriMix({ ...options, skip_prep }), ({ message }) =>
-      faults.every((fault, row) => new RegExp(`${rows[row].id}: .*${fault}`).test(message)),
-    );
+test('noise that has no file of its own is still in the mixture after speed changes and shifts', async () => {
+  const noise = hiss(4000);
+  const data_folder = mixturesFolder({ make: (sources) => mix([...sources, noise]) });
+  for (const [mixture, ...sources] of await trainingItems(separationOptions({ data_folder, ...moving }))) {
+    assertClose(minus(mixture, ...sources), noise.subarray(0, mixture.length));
   }
 });
 
-test('num_spks that disagrees with the corpus is refused, in either direction', async () => {
-  await assert.rejects(
-    prepareLibriMix({ ...corpus(), num_spks: 3 }),
-    /num_spks is 3.*have 2 sources, starting with \d/,
-  );
-  await assert.rejects(prepareLibriMix({ ...corpus({ num_spks: 3 }), num_spks: 2 }), /--num_spks=3/);
+test('so is the noise of its own file', async () => {
+  const options = libriMix({ use_wham_noise: true, ...moving });
+  const items = await trainingItems(options);
+  for (const [index, { noise_wav }] of readManifest(options.train_data).entries()) {
+    const [mixture, ...sources] = items[index];
+    const noise = (await readAudio(noise_wav)).samples.subarray(0, mixture.length);
+    assertClose(minus(mixture, ...sources), noise, 'noise', { floor: 2 ** -13 });
+  }
 });
 
-test('a wrong data_folder shows the layout and leaves no manifest', async () => {
-  const options = corpus();
-  rmSync(join(options.data_folder, 'wav8k/min/test'), { recursive: true });
-  await assert.rejects(prepareLibriMix(options), /holds dev, train-360\.\n.*\n {2}wav8k\/min\/\{train-360,dev,test\}/);
-  await assert.rejects(prepareLibriMix({ ...options, data_folder: join(scratch, 'absent') }), /is not a folder/);
-  assert.ok(!existsSync(options.save_folder));
+test('sources keep their gains in the mixture, and no trace of them stays behind', async () => {
+  const make = ([first, second]) => mix([times(first, 0.25), times(second, -2)]);
+  const options = separationOptions({ data_folder: mixturesFolder({ make }), ...moving });
+  for (const [mixture, ...sources] of await trainingItems(options)) assertClose(mixture, make(sources));
 });
 
-test("a manifest of the user's own is checked and not overwritten", async () => {
-  const options = corpus();
-  await prepareLibriMix(options);
-  const own = join(scratch, 'own.csv');
-  writeManifest(own, readManifest(options.train_data).slice(0, 1));
-  const before = readFileSync(own, 'utf8');
-  await prepareLibriMix({ ...options, train_data: own });
-  assert.equal(readFileSync(own, 'utf8'), before);
+test('an echo follows its speech through a speed change, and through dynamic mixing', async () => {
+  const echo = (signal, delay) => signal.map((sample, i) => sample + 0.6 * (signal[i - delay] ?? 0));
+  const data_folder = mixturesFolder({ make: (sources) => echo(mix(sources), 400) });
+  const slower = { use_speedperturb: true, speed_perturb: new SpeedPerturb({ orig_freq: 8000, speeds: [80] }) };
+  for (const dynamic_mixing of [false, true]) {
+    for (const [mixture, ...sources] of await trainingItems(
+      separationOptions({ data_folder, dynamic_mixing, ...slower }),
+    )) {
+      assert.ok(siSnr(echo(mix(sources), 500), mixture) > 30);
+    }
+  }
 });
 
-test('the length limit cuts a mixture and its sources at one place, and only in training', async () => {
-  const options = corpus({ limit_training_signal_len: true });
-  await prepareLibriMix(options);
-  const { mix_sig, s1_sig, s2_sig } = await loadMixtures(options, options.train_data, true).get(0, { epoch: 1 });
-  assert.equal(mix_sig.length, 2000);
-  assertClose(
-    s1_sig.map((x, i) => x + s2_sig[i]),
-    mix_sig,
-    'sum',
-    { floor: 2 ** -14 },
-  );
-  assert.equal((await loadMixtures(options, options.valid_data).get(0)).mix_sig.length, 4000);
+test('dynamic mixing keeps noise that has no file, as far below the speech as it was', async () => {
+  const make = (sources) => mix([...sources, times(hiss(4000), (0.3 * rms(mix(sources))) / 0.02)]);
+  const options = separationOptions({ data_folder: mixturesFolder({ make }), dynamic_mixing: true });
+  for (const [mixture, ...sources] of await trainingItems(options)) {
+    assertClose(rms(minus(mixture, ...sources)) / rms(mix(sources)), 0.3, 'level', { tolerance: 0.05 });
+  }
+});
+
+test("audio outside a row's start and stop reaches neither training nor validation", async () => {
+  const folder = folderWith();
+  const inside = (sign) =>
+    new Float32Array(4000)
+      .fill(0.9)
+      .fill(0, 1000, 3000)
+      .map((x, i) => x || sign * 0.1 * Math.sin(i / (3 + sign)));
+  const signals = { s1: inside(1), s2: inside(-1), mix: mix([inside(1), inside(-1)]) };
+  for (const [name, samples] of Object.entries(signals)) {
+    writeAudio(join(folder, `${name}.wav`), { samples, sampleRate: 8000 }, { encoding: 'float32' });
+  }
+  const columns = (cell) =>
+    Object.fromEntries(Object.keys(signals).map((name) => [`${name}_wav`, cell(join(folder, `${name}.wav`))]));
+  const part = { start: 1000, stop: 3000 };
+  writeManifest(join(folder, 'rows.csv'), [{ id: 'a', ...part, ...columns(String) }]);
+  writeManifest(join(folder, 'rows.json'), [{ id: 'a', ...columns((file) => ({ file, ...part })) }]);
+  for (const manifest of ['rows.csv', 'rows.json'].map((name) => join(folder, name))) {
+    const options = separationOptions({
+      train_data: manifest,
+      valid_data: manifest,
+      test_data: manifest,
+      training_signal_len: 1e6,
+    });
+    assert.deepEqual((await loadMixtures(options, manifest).get(0)).s1_sig, signals.s1.subarray(1000, 3000));
+    for (const dynamic_mixing of [false, true]) {
+      const [[, source]] = await trainingItems({ ...options, dynamic_mixing });
+      assert.equal(source.length, 2000);
+      assertClose(Math.max(...source) / rms(source), Math.SQRT2, "a sine's crest", { tolerance: 0.01 });
+    }
+  }
+});
+
+test('a shift moves no speech into the padding of a shorter item', () => {
+  const source = tf.tensor([
+    [1, 2, 3, 4],
+    [5, 6, 0, 0],
+  ]);
+  const given = { mixtures: source, sources: [source], sizes: [4, 2] };
+  const makeup = { gains: [1], restIs: 'nothing' };
+  const { mixtures } = augment(given, [makeup, makeup], { use_rand_shift: true, min_shift: 1, max_shift: 1 });
+  assert.deepEqual(mixtures.arraySync(), [
+    [4, 1, 2, 3],
+    [6, 5, 0, 0],
+  ]);
 });
 
 test("dynamic mixing makes a new mixture each epoch, the same on a rerun, at LibriMix's levels", async () => {
-  const options = corpus({ dynamic_mixing: true });
+  const options = libriMix({ dynamic_mixing: true });
   await prepareLibriMix(options);
   const data = loadMixtures(options, options.train_data, true);
   const [first, again, second] = await Promise.all([1, 1, 2].map((epoch) => data.get(0, { epoch })));
   assert.deepEqual(first, again);
   assert.notDeepEqual(first.mix_sig, second.mix_sig);
-  assertClose(
-    first.s1_sig.map((x, i) => x + first.s2_sig[i]),
-    first.mix_sig,
-  );
+  assertClose(mix([first.s1_sig, first.s2_sig]), first.mix_sig.samples);
   for (const samples of [first.s1_sig, first.s2_sig]) {
     const level = integratedLoudness({ samples, sampleRate: 8000 });
     assert.ok(level >= -33 && level <= -25, `${level} LUFS`);
@@ -133,19 +173,23 @@ test("dynamic mixing makes a new mixture each epoch, the same on a rerun, at Lib
   );
 });
 
-test('after speed changes and shifts, the mixture is still the sources plus the noise', () => {
-  const [first, second, noise] = [0, 1, 2].map(() => tf.randomNormal([2, 800]));
-  const speed_perturb = new SpeedPerturb({ orig_freq: 8000, speeds: [90, 110] });
-  const options = {
-    use_wham_noise: true,
-    use_speedperturb: true,
-    speed_perturb,
-    use_rand_shift: true,
-    min_shift: -900,
-    max_shift: 900,
-  };
-  const given = { mixtures: tf.addN([first, second, noise]), sources: [first, second] };
-  const { mixtures, sources } = augment(given, tf.ones([2]), options);
-  assertClose(mixtures.sub(tf.addN(sources)), noise.slice([0, 0], mixtures.shape));
-  assert.notEqual(sources[0].dataSync()[5], first.dataSync()[5]);
+test("dynamic mixing from LibriSpeech's root knows its speakers, and leaves out the sources of held-out mixtures", () => {
+  const names = ['train/1/7/1-7-0', 'train/2/7/2-7-0', 'dev/3/7/3-7-0', 'dev/4/7/4-7-0'];
+  const folder = folderWith(Object.fromEntries(names.map((name) => [`${name}.flac`, ''])));
+  const heldOut = [{ id: '3-7-0_4-7-0', mix_wav: 'mix.wav', s1_wav: 's1.wav', s2_wav: 's2.wav' }];
+  const speakers = listUtterances({ num_spks: 2 }, [], folder, heldOut).map(({ speaker }) => speaker);
+  assert.deepEqual(speakers, ['1', '2']);
+});
+
+test('a folder of speakers is mixed anew for each epoch of training, and always alike for the test', async () => {
+  const options = separationOptions({ data_folder: voices() });
+  await prepareLibriMix(options);
+  const inTwoRuns = (data) => Promise.all([1, 2].map((at) => data.get(0, { epoch: at, seed: at })));
+  assert.notDeepEqual(...(await inTwoRuns(loadMixtures(options, options.train_data, true))));
+  assert.deepEqual(...(await inTwoRuns(loadMixtures(options, options.test_data))));
+});
+
+test('a key of the wrong kind is refused by its name before any data is read', async () => {
+  await assert.rejects(train('librimix', 'small.yaml', { data_folder: 'absent', num_spks: 'null' }), /num_spks/);
+  await assert.rejects(train('librimix', 'small.yaml', { data_folder: 'absent', min_shift: 9000 }), /max_shift/);
 });

@@ -1,100 +1,132 @@
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { encodeWav, prepareVoicebank, Random, writeManifest } from 'sbts';
+import { Agreement } from '../../recipes/metricgan/agreement.ts';
 import { ReplayHistory } from '../../recipes/metricgan/history.ts';
+import { noiseManifestOf } from '../../recipes/metricgan/hparams.ts';
 import { loadPairs } from '../../recipes/metricgan/pairs.ts';
-import { prepareVoicebank } from '../../recipes/metricgan/prepare.ts';
 import { Target } from '../../recipes/metricgan/target.ts';
-import { encodeWav, readManifest } from '../../src/dataio/index.ts';
-import { Random } from '../../src/engine/index.ts';
 import { setLogSink } from '../../src/support/log.ts';
+import { assertClose } from '../helpers/parity.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
+import { cleanAndNoise, train } from './signals.ts';
 
 setLogSink(() => {});
-const sound = (seconds, sampleRate = 16000) => ({
-  samples: new Float32Array(seconds * sampleRate).fill(0.1),
+process.env.SBTS_CACHE = folderWith();
+const ramp = (length, sampleRate = 16000) => ({
+  samples: new Float32Array(length).map((_, i) => i / length),
   sampleRate,
 });
+const float = (audio) => encodeWav(audio, { encoding: 'float32' });
+const energy = (samples) => samples.reduce((sum, sample) => sum + sample ** 2, 0);
 
-/** The files of a corpus with five training speakers. */
-function corpus(suffix, sampleRate) {
-  const parts = { trainset_28spk: ['p226_001', 'p227_001', 'p228_001', 'p230_001', 'p287_001'], testset: ['p232_001'] };
-  const names = Object.entries(parts).flatMap(([part, ids]) =>
-    ids.flatMap((id) => ['clean', 'noisy'].map((kind) => `${kind}_${part}_wav${suffix}/${id}.wav`)),
+async function prepared(data_folder, more = {}) {
+  const save_folder = folderWith();
+  const manifests = ['train', 'valid', 'test'].map((name) => [`${name}_annotation`, join(save_folder, `${name}.json`)]);
+  const hparams = {
+    data_folder,
+    output_folder: save_folder,
+    ...Object.fromEntries(manifests),
+    Sample_rate: 16000,
+    ...more,
+  };
+  await prepareVoicebank({ ...hparams, noise_annotation: noiseManifestOf(hparams) });
+  return hparams;
+}
+
+test('a target of PESQ, where it is missing, stops with the command that installs it, before any data is read', async () => {
+  await assert.rejects(train('metricgan', 'train.yaml', { data_folder: 'absent' }), /`sbts setup pesq`/);
+});
+
+test('a target that can score no pair is refused before the first step', async () => {
+  const silence = encodeWav({ samples: new Float32Array(8000), sampleRate: 16000 });
+  const files = [1, 2, 3].flatMap((take) => [
+    [`clean/${take}.wav`, silence],
+    [`noisy/${take}.wav`, float(ramp(8000))],
+  ]);
+  const data_folder = folderWith(Object.fromEntries(files));
+  await assert.rejects(
+    train('metricgan', 'small.yaml', { data_folder }),
+    /stoi can score none of the \d training pairs/,
   );
-  return Object.fromEntries(names.map((name) => [name, encodeWav(sound(0.5, sampleRate))]));
-}
-
-function optionsFor(files, more = {}) {
-  const save = folderWith();
-  const manifests = ['train', 'valid', 'test'].map((name) => [`${name}_annotation`, join(save, `${name}.json`)]);
-  return { data_folder: folderWith(files), ...Object.fromEntries(manifests), valid_speaker_count: 2, ...more };
-}
-const idsOf = (manifest) => readManifest(manifest).map(({ id }) => id);
-
-test('the corpus as published, at 48 kHz, is split by speaker and read at 16 kHz', async () => {
-  const options = optionsFor({ ...corpus('', 48000), 'testset_txt/p232_001.txt': 'Pay "$5", Stella.\r\n' });
-  await prepareVoicebank(options);
-  assert.deepEqual(idsOf(options.valid_annotation), ['p226_001', 'p287_001']);
-  assert.deepEqual(idsOf(options.train_annotation), ['p227_001', 'p228_001', 'p230_001']);
-  assert.deepEqual(JSON.parse(readFileSync(options.test_annotation, 'utf8')).p232_001, {
-    noisy_wav: '{data_root}/noisy_testset_wav/p232_001.wav',
-    clean_wav: '{data_root}/clean_testset_wav/p232_001.wav',
-    length: 0.5,
-    words: 'Pay "$5", Stella.',
-  });
-  const { noisy, clean } = await (await loadPairs(options.test_annotation, options.data_folder, 16000)).get(0);
-  assert.deepEqual([noisy.samples.length, clean.sampleRate], [8000, 16000]);
 });
 
-test('valid_speaker_count holds out more speakers, but never all of them', async () => {
-  const options = optionsFor(corpus('_16k'), { valid_speaker_count: 3 });
-  await assert.rejects(prepareVoicebank({ ...options, valid_speaker_count: 5 }), /has 5 training speakers/);
-  await prepareVoicebank(options);
-  assert.deepEqual(idsOf(options.train_annotation), ['p228_001', 'p230_001']);
+test('pairs whose files differ in rate, and a little in length, are read alike', async () => {
+  const files = [1, 2, 3].flatMap((take) => [
+    [`clean/a/${take}.wav`, float(ramp(24000 + take, 48000))],
+    [`noisy/a/${take}.wav`, float(ramp(4100 + take, 8000))],
+  ]);
+  const { noisy, clean } = await loadPairs(await prepared(folderWith(Object.fromEntries(files))), 'test').get(0);
+  assert.deepEqual([noisy.sampleRate, noisy.samples.length], [16000, clean.samples.length]);
+  assertClose(clean.samples.length, 8000, 'length', { floor: 1 });
 });
 
-test('a manifest that is already there is kept', async () => {
-  const options = optionsFor(corpus('_16k'));
-  writeFileSync(options.train_annotation, 'mine');
-  await prepareVoicebank(options);
-  assert.equal(readFileSync(options.train_annotation, 'utf8'), 'mine');
-  assert.ok(existsSync(options.test_annotation));
+test("a row's start and stop cut both of its files, and the clean speech that the history replays", async () => {
+  const whole = ramp(16000);
+  const data_folder = folderWith({ 'a.wav': float(whole) });
+  const [file, train_annotation] = ['a.wav', 'train.csv'].map((name) => join(data_folder, name));
+  writeManifest(train_annotation, [{ id: 'a', noisy_wav: file, clean_wav: file, start: 4000, stop: 12000 }]);
+  const pairs = loadPairs({ data_folder, train_annotation, Sample_rate: 16000 }, 'train');
+  const { noisy, clean } = await pairs.get(0);
+  // Too loud for 16 bits.
+  const loud = { ...noisy, samples: noisy.samples.map((sample) => 4 * sample) };
+  const history = new ReplayHistory(folderWith());
+  history.add('a@1', loud, 0.5);
+  const replayed = await history.sample(1, Random.from(0), pairs, 16000).get(0);
+  for (const { samples } of [noisy, clean, replayed.clean])
+    assert.deepEqual(samples, whole.samples.subarray(4000, 12000));
+  assert.deepEqual(replayed.enhanced, loud);
 });
 
-test('a wrong data_folder gets the expected layout, and no manifest', async () => {
-  const options = optionsFor({ 'notes.txt': '' });
-  await assert.rejects(prepareVoicebank(options), /Expected these folders.*clean_testset_wav\/p232_001\.wav/s);
-  assert.ok(!existsSync(options.train_annotation));
+test('noise is mixed in at the ratio asked for: anew in each epoch of training, and always alike for the test', async () => {
+  const hparams = await prepared(cleanAndNoise(), { snr_low: 6, snr_high: 6 });
+  const inTwoRuns = (split) =>
+    Promise.all([1, 2].map((at) => loadPairs(hparams, split).get(0, { epoch: at, seed: at })));
+  const [first, second] = await inTwoRuns('train');
+  assert.deepEqual(first.clean, second.clean);
+  assert.notDeepEqual(first.noisy, second.noisy);
+  const noise = first.noisy.samples.map((sample, i) => sample - first.clean.samples[i]);
+  assertClose(10 * Math.log10(energy(first.clean.samples) / energy(noise)), 6);
+  assert.deepEqual(...(await inTwoRuns('test')));
 });
 
-test('unequal lengths, unequal rates and a missing partner are all reported by id', async () => {
-  const files = corpus('_16k');
-  const folder = 'clean_trainset_28spk_wav_16k';
-  files[`${folder}/p227_001.wav`] = encodeWav(sound(0.75));
-  files[`${folder}/p228_001.wav`] = encodeWav(sound(0.5, 8000));
-  delete files[`${folder}/p230_001.wav`];
-  const options = optionsFor(files);
-  const faults =
-    /p227_001: .*8000 samples .* 12000.*\n {2}p228_001: .*16000 Hz .* 8000 Hz.*\n {2}p230_001: .* is missing/;
-  await assert.rejects(prepareVoicebank(options), faults);
-  assert.ok(!existsSync(options.train_annotation));
-});
-
-test('a target of PESQ, where it is missing, stops with the command that installs it', () => {
-  process.env.SBTS_CACHE = folderWith();
-  assert.throws(() => new Target({ target_metric: 'pesq' }), { name: 'InputError', message: /`sbts setup pesq`/ });
+test('a noisy recording is scored once, unless it is mixed anew', async () => {
+  let calls = 0;
+  const target = new Target({ target_metric: () => ++calls / 10, n_jobs: 1 });
+  const scores = [];
+  for (const version of [1, 1, 2]) scores.push(...(await target.scoreNoisy(['a'], [ramp(99)], [ramp(99)], version)));
+  assert.deepEqual(scores, [0.1, 0.1, 0.2]);
 });
 
 test('the history replays its portion, with the clean recording of each utterance', () => {
   const history = new ReplayHistory(folderWith());
-  for (let epoch = 1; epoch <= 10; epoch++) history.add(`../a@b@${epoch}`, sound(0.01), epoch / 10);
+  for (let epoch = 1; epoch <= 10; epoch++) history.add(`../a@b@${epoch}`, ramp(160), epoch / 10);
   const pairs = { rows: [{ id: '../a@b', clean_wav: 'clean.wav' }] };
   const sample = (portion) => history.sample(portion, Random.from(0), pairs, 16000).rows;
   assert.deepEqual(
     [0, 0.01, 0.2, 1].map((portion) => sample(portion).length),
     [0, 1, 2, 10],
   );
-  assert.equal(sample(0.1)[0].clean_wav, 'clean.wav');
+  assert.equal(sample(0.1)[0].clean_wav.file, 'clean.wav');
+});
+
+test("the discriminator's correlation is Pearson's, over the enhanced and the noisy audio that have a score", () => {
+  const agreement = new Agreement();
+  agreement.add('a', 2, 1);
+  agreement.add('b', 3, 4);
+  agreement.add('c', 9, 9);
+  const truths = {
+    enhanced: [
+      ['a', 2],
+      ['b', 4],
+      ['c', null],
+    ],
+    noisy: [
+      ['a', 1],
+      ['b', 3],
+      ['c', null],
+    ],
+  };
+  assertClose(agreement.summarize('pesq', truths).discriminator_correlation, 0.8);
 });

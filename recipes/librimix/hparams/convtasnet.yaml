@@ -1,11 +1,13 @@
 # Conv-TasNet at its published size (Luo and Mesgarani, 2019). Keys that are not here are train.yaml's.
 <<: !include:train.yaml
 
-output_folder: !ref results/convtasnet/<seed>
+experiment_name: convtasnet
+pretrained_separator: null
 batch_size: 4
 lr: 1e-3
 limit_training_signal_len: true
 training_signal_len: 32000
+crop_first: true
 
 N_encoder_out: 512
 bottleneck_channels: 128

@@ -1,7 +1,7 @@
 # Separates generated voices, so it needs no corpus. Keys that are not here are small.yaml's.
 <<: !include:small.yaml
 
-output_folder: !ref results/librimix-demo/<seed>
+experiment_name: librimix-demo
 data_folder: !ref <generated[folder]>
 generated:
   folder: !ref <output_folder>/corpus

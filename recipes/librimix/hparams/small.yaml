@@ -1,7 +1,7 @@
 # A Conv-TasNet that learns in minutes on a laptop. Keys that are not here are convtasnet.yaml's.
 <<: !include:convtasnet.yaml
 
-output_folder: !ref results/convtasnet-small/<seed>
+experiment_name: convtasnet-small
 N_epochs: 6
 batch_size: 8
 lr: 2e-3

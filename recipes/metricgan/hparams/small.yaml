@@ -8,6 +8,7 @@ number_of_epochs: 12
 train_N_batch: 4
 G_lr: 1.5e-3
 D_lr: 2e-3
+clip_together: false
 
 # A discriminator needs thousands of steps to be a good guide. In a run this short, the spectral error must lead.
 number_of_samples: 16

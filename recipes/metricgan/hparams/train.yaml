@@ -1,13 +1,19 @@
 # MetricGAN+ as published (Fu et al., 2021), with PESQ as its target. Run `sbts setup pesq` first.
+# The README lists where SpeechBrain differs.
 seed: 4234
 output_folder: !ref results/metricgan/<seed>
 save_folder: !ref <output_folder>/save
+train_log: !ref <output_folder>/train_log.txt
 MetricGAN_folder: !ref <output_folder>/history # the replay history's audio: number_of_samples files an epoch
 enhanced_folder: !ref <output_folder>/enhanced_wavs # the test set, enhanced
 
 # The corpus: <data_folder>/{clean,noisy}_{trainset_28spk,testset}_wav, with or without _16k
-data_folder: !PLACEHOLDER
+data_folder: !PLACEHOLDER # or a folder of clean/ and noisy/, or of clean/ and noise/
 valid_speaker_count: 2 # training speakers held out
+held_out: 0.1 # of a plain folder's files for validation, and as much for the test
+max_duration: 10 # seconds; a plain folder's longer recordings are cut into pieces
+snr_low: 0 # dB, at which noise/ is mixed in
+snr_high: 15
 skip_prep: false
 train_annotation: !ref <save_folder>/train.json
 valid_annotation: !ref <save_folder>/valid.json
@@ -22,6 +28,8 @@ generator_samples: null # more pairs for the generator, whose steps are cheaper;
 history_portion: 0.2 # the share of the history that each epoch replays
 min_mask: 0.05
 mse_weight: 0 # of the error in log magnitudes, added to the generator's loss
+discriminator_warmup: 0 # epochs before the generator heeds the discriminator
+clip_together: true # the gradients of both networks count in max_grad_norm; false is faster
 G_lr: 5e-4
 D_lr: 5e-4
 train_N_batch: 1
@@ -72,7 +80,7 @@ compute_si_snr: !name:sbts.si_snr_loss
 g_opt_class: !name:sbts.Adam { lr: !ref <G_lr> }
 d_opt_class: !name:sbts.Adam { lr: !ref <D_lr> }
 epoch_counter: !new:sbts.EpochCounter { limit: !ref <number_of_epochs> }
-train_logger: !new:sbts.FileTrainLogger { save_file: !ref <output_folder>/train_log.txt, precision: 3 }
+train_logger: !new:sbts.FileTrainLogger { save_file: !ref <train_log>, precision: 3 }
 checkpointer: !new:sbts.Checkpointer
   checkpoints_dir: !ref <save_folder>
   recoverables:

@@ -29,7 +29,7 @@ export default {
   },
   flags: [...both, '--SBtfintra={num_layers: 1}', '--SBtfinter={num_layers: 1}'],
   ourFlags: ['--pretrained_separator=null'],
-  ownFlags: [...both, '--transformer_layers=1', '--dataloader_opts.shuffle=false'],
+  ownFlags: [...both, '--transformer_layers=1', '--dataloader_opts.shuffle=false', '--pretrained_separator=null'],
   prelude: `from speechbrain.utils.parameter_transfer import Pretrainer
 Pretrainer.collect_files = Pretrainer.load_collected = lambda self: None`,
   scores({ folder }) {

@@ -1,0 +1,16 @@
+# A small MetricGAN+ that learns from its discriminator alone. Run `sbts setup pesq` first. Keys that are not here are
+# train.yaml's.
+<<: !include:train.yaml
+
+output_folder: !ref results/metricgan-adversarial/<seed>
+mse_weight: 0
+number_of_epochs: 60
+number_of_samples: 40
+history_portion: 0.1
+discriminator_warmup: 2
+clip_together: false
+
+normalize_input: true
+hidden_size: 96
+num_layers: 1
+base_channels: 8
