@@ -10,7 +10,7 @@ import { log } from '../support/log.ts';
 import { defineCommand, parseCount, parseNumber } from './shared/command.ts';
 import { acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
 
-type Flags = Pick<DiarizationOptions, 'speakers' | 'method' | 'window' | 'step' | 'latency'> &
+type Flags = Pick<DiarizationOptions, 'speakers' | 'method' | 'window' | 'step' | 'latency' | 'gamma' | 'beta'> &
   Partial<
     Record<'minSpeakers' | 'maxSpeakers' | 'pVal' | 'minSilence' | 'tauActive' | 'rhoUpdate' | 'deltaNew', number>
   > &
@@ -45,6 +45,8 @@ function declare(command: Command): void {
       'the cosine distance that sets speakers apart (default: from the model)',
       parseNumber,
     )
+    .option('--gamma <power>', 'how much an embedding favours frames of confident speech (default: 3)', parseNumber)
+    .option('--beta <factor>', 'with --segmentation, how much it avoids frames of overlap (default: 10)', parseNumber)
     .option('--window <seconds>', 'audio to an embedding (default: 2, or 5 with --segmentation)', parseNumber)
     .option('--step <seconds>', 'from one window to the next (default: 0.5)', parseNumber)
     .option('--latency <seconds>', 'with --stream, from a sound to its decision (default: 1.5)', parseNumber)
@@ -53,11 +55,11 @@ function declare(command: Command): void {
     .option('--name <id>', "the recording's name in the RTTM (default: the file's)");
 }
 
-function toOptions({ speakers, method, window, step, latency, ...flags }: Flags): DiarizationOptions {
+function toOptions({ speakers, method, window, step, latency, gamma, beta, ...flags }: Flags): DiarizationOptions {
   const { minSpeakers: min_num_spkrs, maxSpeakers: max_num_spkrs, pVal: p_val, minSilence: min_silence } = flags;
   const { tauActive: tau_active, rhoUpdate: rho_update, deltaNew: delta_new } = flags;
   const thresholds = { p_val, min_silence, tau_active, rho_update, delta_new };
-  return { speakers, min_num_spkrs, max_num_spkrs, method, window, step, latency, ...thresholds };
+  return { speakers, min_num_spkrs, max_num_spkrs, method, window, step, latency, gamma, beta, ...thresholds };
 }
 
 /** Feeds the stream to its end. A signal ends it early, with the open turns kept, and gives the exit status. */

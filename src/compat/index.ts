@@ -1,5 +1,6 @@
 // SpeechBrain's and torch's functions, where their arguments or results differ from ours. YAML alone reaches them.
 import './data.ts';
+import './diarization.ts';
 import './segments.ts';
 import './seed.ts';
 import './spectrograms.ts';

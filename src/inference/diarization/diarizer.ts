@@ -67,6 +67,9 @@ export class Diarizer {
   }
 
   private settings(options: DiarizationOptions): DiarizationSettings {
+    if (options.beta !== undefined && !this.segmenter) {
+      log.once('warn', 'beta weighs overlapping voices, so it has no effect without a segmentation model.');
+    }
     return diarizationSettings(options, {
       threshold: this.encoder.threshold,
       window: this.segmenter ? (this.segmenter.window ?? 5) : 2,

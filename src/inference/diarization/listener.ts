@@ -36,7 +36,9 @@ export class Listener {
     const activities = await this.activities(window);
     const { tau_active } = this.settings;
     const shares = activities.map((activity) => activity.filter((p) => p > tau_active).length / activity.length);
-    const weights = penaliseOverlap(activities).map((row, voice) => (shares[voice] > 0 ? row : row.fill(0)));
+    const weights = penaliseOverlap(activities, this.settings).map((row, voice) =>
+      shares[voice] > 0 ? row : row.fill(0),
+    );
     const embeddings = this.encoder.embedWeighted(
       { samples: window.samples, sampleRate: this.encoder.sampleRate },
       weights,

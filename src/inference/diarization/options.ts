@@ -20,6 +20,10 @@ const schema = clusteringSchema.extend({
   /** A window further than this cosine distance from a speaker is someone else. Default: 1 - threshold / 2. */
   delta_new: z.number().min(0).max(2).optional(),
   distance_threshold: z.number().min(0).max(2).optional(),
+  /** A frame's weight in a voice's embedding is `(p * softmax(beta * p)) ** gamma`, for its probability `p`. */
+  gamma: z.number().positive().max(20).default(3),
+  /** The softmax is over the voices that a segmentation model finds. 0 does not penalise overlap. */
+  beta: z.number().min(0).max(80).default(10),
   /** Streaming: seconds from a sound to the decision about it, from `step` to `window`. Default: 1.5. */
   latency: z.number().positive().optional(),
   /** Seconds. A shorter pause does not end a turn. */

@@ -64,9 +64,12 @@ declare(loadSegmenter, { args: { file: is.text } });
 
 /**
  * Pooling weights that favour the frames in which a voice is confident and alone: the overlapped speech penalty of
- * Coria et al. (2021), with their constants.
+ * Coria et al. (2021).
  */
-export function penaliseOverlap(activities: readonly Float32Array[], { gamma = 3, beta = 10 } = {}): Float32Array[] {
+export function penaliseOverlap(
+  activities: readonly Float32Array[],
+  { gamma, beta }: { gamma: number; beta: number },
+): Float32Array[] {
   const totals = activities[0].map((_, n) => activities.reduce((sum, voice) => sum + Math.exp(beta * voice[n]), 0));
   return activities.map((voice) => voice.map((p, n) => ((p * Math.exp(beta * p)) / totals[n]) ** gamma));
 }
