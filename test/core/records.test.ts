@@ -62,6 +62,13 @@ test("a test on other data is stored beside the run's own, with its overrides, s
   assert.deepEqual(readdirSync(join(run, 'evaluations')), [name]);
 });
 
+test('a corpus inside the run folder is found by a test beside it', async () => {
+  const output_folder = newRun();
+  cpSync(data_folder, join(output_folder, 'data'), { recursive: true });
+  const { test: own } = await train('train.yaml', { output_folder, data_folder: '!ref <output_folder>/data' });
+  assert.deepEqual((await evaluate(output_folder, { lr: 1 })).test, own);
+});
+
 test("a flag that changes nothing, or only how the test is run, gives the run's own results", async () => {
   const { run, test: own } = await finished();
   rmSync(join(run, 'results.json'));

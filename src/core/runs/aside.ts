@@ -5,6 +5,7 @@ import { setMediaFolder } from '../../report/media.ts';
 import { makeFolder, writing } from '../../support/files.ts';
 import { isInside } from '../../support/inside.ts';
 import { RECORD_FILE } from '../checkpoints/record.ts';
+import type { Override } from '../hparams/overrides.ts';
 import { filesFolderOf } from './places.ts';
 import { type Plan, planIn } from './plan.ts';
 
@@ -28,6 +29,19 @@ function inputsOf(plan: Plan, aside: Plan): [from: string, to: string][] {
   return [...saved, ...named];
 }
 
+/** The keys that name a corpus inside the run folder, as a demo's do. It stays where it is. */
+function corpusKeys({ config, outputFolder }: Plan): Override[] {
+  const corpora = config
+    .keys()
+    .filter((key) => key.startsWith('data_folder'))
+    .map((key) => config.value(key))
+    .filter((path) => typeof path === 'string' && existsSync(path) && isInside(path, outputFolder));
+  const keys = config.keys().flatMap((key) => [[key], ...config.keys(key).map((inner) => [key, inner])]);
+  return keys
+    .filter((key) => key[0] !== 'output_folder' && corpora.includes(config.value(key)))
+    .map((key) => ({ key: key.join('.'), value: config.value(key) }));
+}
+
 /** Names the state of a file, or of all the files in a folder. */
 function stampOf(path: string): string {
   const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
@@ -47,7 +61,7 @@ export async function inAsideFolder<T>(
   { checkpoints }: { checkpoints: boolean },
   work: (aside: Plan) => Promise<T>,
 ): Promise<T> {
-  const moved = planIn(folder, plan);
+  const moved = planIn(folder, { ...plan, config: plan.config.with(corpusKeys(plan)) });
   const aside: Plan = { ...moved, origin: plan.origin && { record: plan.origin.record } };
   const copies = new Map<string, string>();
   const links = checkpoints
