@@ -6,7 +6,7 @@ import { writeReport } from '../report/page.ts';
 import { LOG_FILE } from '../report/run-data.ts';
 import { messageOf } from '../support/errors.ts';
 import { appendToFile } from '../support/files.ts';
-import { log, printToStderr, setLogSink } from '../support/log.ts';
+import { type LogLevel, log, printToStderr, setLogSink } from '../support/log.ts';
 import { clearProgressLine } from '../support/progress.ts';
 import { isMainProcess } from './distributed/world.ts';
 import { TensorboardLogger } from './tensorboard.ts';
@@ -65,4 +65,26 @@ export function openRunLog(folder: string, { use_tensorboard = false } = {}): ()
     setMediaFolder(undefined);
     setLogSink(previous);
   };
+}
+
+export interface Message {
+  level: LogLevel;
+  text: string;
+  fields?: Record<string, unknown>;
+}
+
+/** Runs `work` with each of its messages replaced by what `change` makes of it, or dropped for `false`. */
+export async function filteringLog<T>(
+  change: (message: Message) => Message | false,
+  work: () => Promise<T>,
+): Promise<T> {
+  const next = setLogSink((level, text, fields) => {
+    const kept = change({ level, text, fields });
+    if (kept) next(kept.level, kept.text, kept.fields);
+  });
+  try {
+    return await work();
+  } finally {
+    setLogSink(next);
+  }
 }

@@ -76,9 +76,7 @@ function results({ test, before = {}, worse = [] }: RunData): Html[] {
   const tiles = Object.entries(tested ? test : before)
     .filter(([, value]) => isFigure(value))
     .map(([key, value]) => {
-      const was = tested
-        ? before[key] !== undefined && before[key] !== value && `${show(before[key])} before tuning`
-        : 'before tuning';
+      const was = tested ? typeof before[key] === 'number' && `${show(before[key])} before tuning` : 'before tuning';
       const note = was && html`<dd class="note${worse.includes(key) && ' worse'}">${was}</dd>`;
       return html`<div><dt>${titleOf(key)}</dt><dd>${show(value)}</dd>${note}</div>`;
     });

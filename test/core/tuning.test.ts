@@ -209,7 +209,7 @@ test('the report shows both scores, the harm and the tested epoch, and a compari
   assert.match(read(good.run, 'report.html'), /Other tests.*test_seed=5/s);
   const out = join(folderWith(), 'both.html');
   const { json, text } = await compare.run([good.run, bad.run, beside], { out });
-  assert.deepEqual(json.keys, { lr: [0.05, 50, 0.05], test_seed: [2, 2, 5] });
+  assert.deepEqual(json.keys, { lr: [0.05, 50, 0.05], 'tested with test_seed': [undefined, undefined, 5] });
   assert.deepEqual(
     json.runs.map(({ test }) => test),
     [good.test, bad.test, other.test],

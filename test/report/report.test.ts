@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { PNG } from 'pngjs';
+import { FileTrainLogger } from '../../src/core/train-logger.ts';
 import { linearAxis } from '../../src/report/chart.ts';
 import { decibelSpectrogram, heatmapPng } from '../../src/report/heatmap.ts';
 import { writeReport } from '../../src/report/page.ts';
@@ -84,5 +85,30 @@ test('off a terminal, progress is a plain line now and then, with the loss, the 
   assert.deepEqual(
     write.mock.calls.map((call) => call.arguments[0]),
     ['Epoch 2: 48/100, loss 1.235, 0.5 batches/s, 1:44 left\n'],
+  );
+});
+
+test('a figure that never changes gets no chart, and a test that training has followed is not shown', () => {
+  const epoch = (epoch) => ({ stats_meta: { epoch, lr: 0.1 }, valid_stats: { loss: 1 / epoch, noisy_stoi: 0.8 } });
+  const tested = { stats_meta: { 'Epoch loaded': 1 }, test_stats: { loss: 7 } };
+  const pageOf = (...all) => {
+    const lines = all.map((stats) => JSON.stringify({ level: 30, msg: '', stats }));
+    return readFileSync(writeReport(folderWith({ 'log.jsonl': lines.join('\n') })), 'utf8');
+  };
+  const page = pageOf(epoch(1), epoch(2), tested);
+  assert.deepEqual(page.match(/(?<=<figcaption><b>)[^<]*/g), ['loss']);
+  assert.match(page, /epoch 1 was tested/);
+  assert.doesNotMatch(pageOf(epoch(1), tested, epoch(2)), /Test results/);
+});
+
+test("the terminal gets plain figures, and train_log.txt SpeechBrain's", (t) => {
+  const { records } = captureLog(t);
+  const save_file = join(folderWith(), 'train_log.txt');
+  const train_stats = { loss: 0.9381, frames: 12345.6, tiny: 2.5e-7 };
+  new FileTrainLogger({ save_file }).logStats({ stats_meta: { epoch: 1 }, train_stats });
+  assert.equal(records[0].message, 'epoch: 1 - train loss: 0.938, train frames: 12346, train tiny: 2.5e-7');
+  assert.equal(
+    readFileSync(save_file, 'utf8'),
+    'epoch: 1 - train loss: 9.38e-01, train frames: 1.23e+04, train tiny: 2.50e-07\n',
   );
 });

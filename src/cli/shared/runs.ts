@@ -51,7 +51,7 @@ export function testResults(results: RunResults): Result {
   const { test, before = {}, worse = [] } = results;
   const show = (value: unknown): string => (typeof value === 'number' ? formatFigure(value) : JSON.stringify(value));
   const beside = (name: string): string =>
-    before[name] === undefined
+    typeof before[name] !== 'number'
       ? ''
       : ` (before tuning: ${show(before[name])}${worse.includes(name) ? '; now worse' : ''})`;
   const names = Object.keys(test).filter((name) => test[name] !== undefined);

@@ -1,7 +1,7 @@
 import type { Component } from '../../support/component.ts';
 import { Builder, type BuildOptions, namesFile } from './build.ts';
 import { dumpYaml } from './dump.ts';
-import { type GraftOptions, graft } from './graft.ts';
+import { type Graft, type GraftOptions, graft } from './graft.ts';
 import {
   type CallNode,
   ConfigError,
@@ -32,13 +32,7 @@ export interface ConfigurationOptions extends BuildOptions {
 /** A key of the file, or the keys that lead to a nested one. */
 export type Key = string | readonly string[];
 
-export interface Grafted {
-  config: Configuration;
-  /** Where the donor's object at `key` now is, if it came along. */
-  pathOf(key: Key): string[] | undefined;
-  /** The files that described the objects that were replaced. */
-  replacedIn: Set<string>;
-}
+export type Grafted = Graft & { config: Configuration };
 
 function readRoot(file: string, options: ConfigurationOptions): MappingNode {
   const root = new YamlReader(options.confineTo).file(file);
@@ -96,9 +90,7 @@ export class Configuration {
   /** A copy with some keys of `donor`, and all that they refer to, in place of its own. */
   graft(donor: Configuration, options: GraftOptions): Grafted {
     const root = copyTree(this.root);
-    const { paths, replacedIn } = graft(root, donor.root, options);
-    const pathOf = (key: Key): string[] | undefined => paths.get(donor.resolver.resolve(donor.node(key)) as Node);
-    return { config: new Configuration(this.file, this.options, root), pathOf, replacedIn };
+    return { ...graft(root, donor.root, options), config: new Configuration(this.file, this.options, root) };
   }
 
   has(key: Key): boolean {

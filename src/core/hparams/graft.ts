@@ -24,8 +24,8 @@ export interface GraftOptions {
 }
 
 export interface Graft {
-  /** Where each of the donor's calls now is. */
-  paths: Map<Node, string[]>;
+  /** Where the donor's node at `path` now is, if it came along. */
+  pathOf(path: Path): string[] | undefined;
   /** The files in which the host described the objects that were replaced. */
   replacedIn: Set<string>;
 }
@@ -76,14 +76,10 @@ function pairUp(host: MappingNode, donor: MappingNode, { to, from }: GraftOption
 }
 
 function put(host: MappingNode, path: Path, node: Node): void {
-  const parent = locate(host, path.slice(0, -1))?.node;
-  if (parent && 'entries' in parent) parent.entries.set(path[path.length - 1], node);
-  else
-    put(host, path.slice(0, -1), {
-      kind: 'mapping',
-      place: node.place,
-      entries: new Map([[path[path.length - 1], node]]),
-    });
+  const [above, key] = [path.slice(0, -1), path[path.length - 1]];
+  const parent = locate(host, above)?.node;
+  if (parent && 'entries' in parent) parent.entries.set(key, node);
+  else put(host, above, { kind: 'mapping', place: node.place, entries: new Map([[key, node]]) });
 }
 
 /** Changes `host`, and leaves `donor` as it is. */
@@ -95,7 +91,7 @@ export function graft(host: MappingNode, donor: MappingNode, options: GraftOptio
   const outdated = keysBehind(host, replaced);
   const brought = new Map<string, string>();
   const copies = new Map<Node, Node>();
-  const paths: Graft['paths'] = new Map();
+  const paths = new Map<Node | undefined, string[]>();
 
   /** The donor's key gets its own name, unless the host has that for another purpose. */
   function bring(key: string): string {
@@ -129,10 +125,8 @@ export function graft(host: MappingNode, donor: MappingNode, options: GraftOptio
     let made: Node = { ...mapChildren(node, (child, key) => copy(child, [...path, key])), place };
     if (made.kind === 'reference')
       made.parts = made.parts.map((part) => (typeof part === 'string' ? part : redirect(part)));
-    if (made.kind === 'call') {
-      made = options.adopt(made);
-      paths.set(node, path);
-    }
+    if (made.kind === 'call') made = options.adopt(made);
+    paths.set(node, path);
     copies.set(node, made);
     return made;
   }
@@ -149,5 +143,8 @@ export function graft(host: MappingNode, donor: MappingNode, options: GraftOptio
   const stays = [...host.entries].filter(([key]) => !spare.includes(key)).map(([, node]) => node);
   const needed = keysBehind(host, stays);
   for (const key of spare.filter((key) => !needed.has(key))) host.entries.delete(key);
-  return { paths, replacedIn: new Set(replaced.filter(({ kind }) => kind === 'call').map(({ place }) => place.file)) };
+  return {
+    pathOf: (path) => paths.get(locate(donor, path)?.node),
+    replacedIn: new Set(replaced.filter(({ kind }) => kind === 'call').map(({ place }) => place.file)),
+  };
 }

@@ -25,14 +25,11 @@ function configurationOf(folder: string, results?: RunResults): Configuration | 
       `${folder} ${found}. Name the output_folder of \`sbts train\`, or a folder that \`sbts evaluate\` wrote.`,
     );
   }
-  const overrides = Object.entries(results?.overrides ?? {}).map(([key, value]) => ({ key, value }));
-  const options = {
+  return new Configuration(join(run, HYPERPARAMS_FILE), {
     registry: {},
     confineTo: [run],
     defaults: resolveRunOptions(),
-    optionalKeys: overrides.map(({ key }) => key),
-  };
-  return new Configuration(join(run, HYPERPARAMS_FILE), options).with(overrides, { skipUnknown: true });
+  });
 }
 
 /** The keys that differ between runs, and their results. Nothing is built, and no code of theirs runs. */
@@ -46,6 +43,11 @@ export function compareRuns(folders: string[]): Comparison {
   const keys = [...differences(known.map((config) => config.describe()))]
     .filter(([key]) => !places.includes(key) && (isOwn(key.split('.')) || isClass(key.split('.'))))
     .map(([key, values]) => [key, configs.map((config) => config && values[known.indexOf(config)])]);
+  // These did not make the weights, so they get rows of their own.
+  const settings = results.map(
+    (each): Record<string, unknown> => ({ ...(each?.model && { model: each.model }), ...each?.overrides }),
+  );
+  for (const [key, values] of differences(settings)) keys.push([`tested with ${key}`, values]);
   const runs = folders.map((folder, index) => {
     const { test = {}, before, tested } = results[index] ?? {};
     return { folder, epoch: tested?.epoch, test, before };

@@ -16,7 +16,8 @@ import { planRun, runOptionKeys } from './plan.ts';
 import { findRecipe, importRecipe, shippedFile, shippedRecipes } from './recipe.ts';
 import { type RunResults, writeResults } from './results.ts';
 import { inRunFolder, setUp } from './set-up.ts';
-import { figuresOfLoaded, nameOfTest } from './test-stage.ts';
+import { nameOfTest } from './test-beside.ts';
+import { figuresOfLoaded } from './test-stage.ts';
 
 export interface EvaluationOptions {
   trust_code?: boolean;

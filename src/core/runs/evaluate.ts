@@ -15,7 +15,7 @@ import { machineOptions, type Plan, planOf, savedKeys } from './plan.ts';
 import { importRecipe, shippedFile, shippedRecipes } from './recipe.ts';
 import type { RunResults } from './results.ts';
 import { inRunFolder, setUp } from './set-up.ts';
-import { overridesOf, testAgain, testBeside } from './test-stage.ts';
+import { overridesOf, testAgain, testBeside } from './test-beside.ts';
 import { isOwnCode } from './trust.ts';
 
 function recipeFileOf(folder: string, { recipe }: RunInfo, trusted: boolean): string {

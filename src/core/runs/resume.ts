@@ -14,7 +14,8 @@ import { shippedName } from './recipe.ts';
 import { type RunResults, withdrawResults } from './results.ts';
 import type { Ready } from './set-up.ts';
 import type { Snapshot } from './snapshot.ts';
-import { overridesOf, testAgain, testRun } from './test-stage.ts';
+import { overridesOf, testAgain } from './test-beside.ts';
+import { testRun } from './test-stage.ts';
 
 /** The run that is in the folder already. */
 interface Past {
