@@ -22,6 +22,6 @@ export default defineCommand({
     const { parseFlags } = await import('../core/hparams/overrides.ts');
     const { evaluate } = await import('../core/runs/evaluate.ts');
     const { registry } = await import('../registry.ts');
-    return testResults(await evaluate(model, parseFlags(words), registry, { ...chosen, trust_code: trustCode }));
+    return testResults(await evaluate(model, parseFlags(words), registry, { ...chosen, trust_code: trustCode }), model);
   },
 });

@@ -20,6 +20,6 @@ export default defineCommand({
     const plan = await planFromWords('train', recipe, hparams, flags, options);
     const { trainRun } = await import('../core/runs/train.ts');
     const results = await trainRun(plan);
-    return results && testResults(results);
+    return results && testResults(results, plan.outputFolder);
   },
 });

@@ -46,8 +46,8 @@ export async function planFromWords(
   return planRun(recipe, hparams, parseFlags(flags), registry, { trust_code: trustCode });
 }
 
-/** The test results, a figure a line, each beside the starting model's if the run has one. */
-export function testResults(results: RunResults): Result {
+/** The test results, a figure a line, each beside the starting model's if the run has one. A NaN is a failure. */
+export function testResults(results: RunResults, model: string): Result {
   const { test, before = {}, worse = [] } = results;
   const show = (value: unknown): string => (typeof value === 'number' ? formatFigure(value) : JSON.stringify(value));
   const beside = (name: string): string =>
@@ -55,5 +55,13 @@ export function testResults(results: RunResults): Result {
       ? ''
       : ` (before tuning: ${show(before[name])}${worse.includes(name) ? '; now worse' : ''})`;
   const names = Object.keys(test).filter((name) => test[name] !== undefined);
-  return { json: results, text: names.map((name) => `test ${name}: ${show(test[name])}${beside(name)}`).join('\n') };
+  const odd = names.filter((name) => typeof test[name] === 'number' && !Number.isFinite(test[name]));
+  if (odd.length > 0) {
+    process.stderr.write(
+      `error: ${model}: the test's ${odd.join(', ')} is not finite, and results.json holds null for it. Either the ` +
+        'weights have diverged, or no test item could be scored: see the warnings above.\n',
+    );
+  }
+  const text = names.map((name) => `test ${name}: ${show(test[name])}${beside(name)}`).join('\n');
+  return { json: results, text, status: odd.length > 0 ? 1 : 0 };
 }

@@ -22,7 +22,13 @@ const run = kernel<{ reverse: boolean; size: number }>('lstm', (g, inputs, { rev
     3,
     { hidden_size: size, direction: reverse ? 'reverse' : 'forward' },
   );
-  return [g.op('Squeeze', [ys, [1]]), ...states.map((state) => g.op('Squeeze', [state, [0]]))];
+  // Its gates clip a NaN to a number. This zero is NaN if anything that went in is, as a Scan's result would be.
+  const sums = [x, inputWeight, hiddenWeight, bias].filter(Boolean).map((each) => g.sum(each, undefined));
+  const zero = g.mul(
+    sums.reduce((a, b) => g.add(a, b)),
+    0,
+  );
+  return [ys, ...states].map((each, index) => g.add(g.op('Squeeze', [each, [index === 0 ? 1 : 0]]), zero));
 });
 
 /** As `lstm`, from the input `x` [time, 1, features], with a mask of padding at the end. Undefined where it does not apply. */
