@@ -76,8 +76,6 @@ async function follow(diarizer: Diarizer, audio: string, flags: Flags, emit: (tu
   try {
     for await (const samples of pieces) {
       emit(await stream.push(samples));
-      // Decoding a file need not yield to the event loop, where signals arrive.
-      await new Promise(setImmediate);
       if (stop.signal.aborted) break;
     }
   } catch (error) {
@@ -101,6 +99,7 @@ export default defineCommand({
     const { formatRttm } = await import('../dataio/rttm.ts');
     const { Diarizer } = await import('../inference/diarization/diarizer.ts');
     const { protectInputs } = await import('../inference/shared/files.ts');
+    const { naming } = await import('../inference/shared/finite.ts');
     const { writeFileAtomic, appendToFile } = await import('../support/files.ts');
     if (out) protectInputs([audio, segmentation ?? audio], [out]);
     const diarizer = await Diarizer.load(model, { segmentation, ...(await startModel(flags)) });
@@ -115,7 +114,8 @@ export default defineCommand({
       if (!flags.json && lines && (flags.stream || !out)) process.stdout.write(lines);
     };
     let status = 0;
-    if (flags.stream) status = await follow(diarizer, audio, flags, emit);
+    if (flags.stream)
+      status = await naming(audio === '-' ? 'Standard input' : audio, follow(diarizer, audio, flags, emit));
     else emit(await diarizer.diarize(audio, toOptions(flags)));
 
     const speakers = new Set(turns.map(({ speaker }) => speaker)).size;

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { generateVoice } from '../../src/dataio/index.ts';
 import { startProfile } from '../../src/engine/index.ts';
-import { Classifier, Enhancer, Separator, SpeakerEncoder } from '../../src/index.ts';
+import { Classifier, Diarizer, Enhancer, Separator, SpeakerEncoder, Synthesizer } from '../../src/index.ts';
 import { captureLog } from '../helpers/log.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 import { needsShared, shared } from '../helpers/shared.ts';
@@ -44,6 +44,8 @@ const published = (name) => [shared('speechbrain-models', name), needsShared('sp
 for (const [Model, call, source, options = {}] of [
   [SpeakerEncoder, (model, voice) => model.embed(voice), languages],
   [Classifier, (model, voice) => model.classify(voice), languages],
+  [Diarizer, (model, voice) => model.diarize(voice, { window: 0.4, step: 0.1 }), languages],
+  [Synthesizer, (model, voice) => model.speak('Hello. One.', { speaker: voice }), fixture('mstacotron2')],
   [Enhancer, (model, voice) => model.enhance(voice), ...published('metricgan')],
   [Separator, (model, voice) => model.separate(voice), ...published('sepformer')],
 ]) {

@@ -7,6 +7,8 @@ import { declare } from '../../support/component.ts';
 import { log } from '../../support/log.ts';
 import { progress } from '../../support/progress.ts';
 import type { LoadOptions } from '../loader.ts';
+import { naming } from '../shared/finite.ts';
+import { besideTwin } from '../shared/twin.ts';
 import { SpeakerEncoder } from '../speaker/encoder.ts';
 import { type Heard, Listener } from './listener.ts';
 import { type DiarizationOptions, type DiarizationSettings, diarizationSettings } from './options.ts';
@@ -14,6 +16,26 @@ import { loadSegmenter, type Segmenter } from './segmentation.ts';
 import { findSpeakers } from './speakers.ts';
 import { DiarizationStream } from './stream.ts';
 import { SlidingWindows, type Window } from './windows.ts';
+
+/** Finds the speakers among all the voices heard, and gives each window's to one of them. */
+export function turnsOf(heard: Heard[], settings: DiarizationSettings): Turn[] {
+  const voices = heard.flatMap((window) => window.voices).filter((voice) => voice !== null);
+  if (voices.length === 0) return [];
+  const reliable = voices.filter(({ share }) => share >= settings.rho_update);
+  const centres = findSpeakers(
+    (reliable.length > 0 ? reliable : voices).map(({ embedding }) => embedding),
+    settings,
+  );
+  if (centres.length < (settings.speakers ?? 0))
+    log.warn(`There is speech enough for only ${centres.length} speaker(s).`);
+  const timeline = new Timeline(settings);
+  const turns = heard.flatMap(({ first, activities, voices }) => {
+    const ended = timeline.advance(first);
+    timeline.add(first, activities, matchSpeakers(voices, centres));
+    return ended;
+  });
+  return [...turns, ...timeline.finish()].sort((a, b) => a.start - b.start);
+}
 
 /** Who spoke when. */
 export class Diarizer {
@@ -41,23 +63,8 @@ export class Diarizer {
   /** The turns of a whole recording, in order of their start. Silence gives none. */
   async diarize(input: string | Audio, options: DiarizationOptions = {}): Promise<Turn[]> {
     const settings = this.settings(options);
-    const heard = await this.listen(input, settings);
-    const voices = heard.flatMap((window) => window.voices).filter((voice) => voice !== null);
-    if (voices.length === 0) return [];
-    const reliable = voices.filter(({ share }) => share >= settings.rho_update);
-    const centres = findSpeakers(
-      (reliable.length > 0 ? reliable : voices).map(({ embedding }) => embedding),
-      settings,
-    );
-    if (centres.length < (settings.speakers ?? 0))
-      log.warn(`There is speech enough for only ${centres.length} speaker(s).`);
-    const timeline = new Timeline(settings);
-    const turns = heard.flatMap(({ first, activities, voices }) => {
-      const ended = timeline.advance(first);
-      timeline.add(first, activities, matchSpeakers(voices, centres));
-      return ended;
-    });
-    return [...turns, ...timeline.finish()].sort((a, b) => a.start - b.start);
+    const heard = await naming(input, this.listen(input, settings));
+    return besideTwin(this.encoder, import.meta.url, turnsOf, heard, settings);
   }
 
   /** Starts diarizing online. `speakers` is then the most that there may be. */

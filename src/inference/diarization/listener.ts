@@ -1,5 +1,6 @@
 import type { Voice } from '../../processing/diarization/online-clustering.ts';
 import { FRAMES_PER_SECOND, frameLevels, VoiceActivity } from '../../processing/diarization/voice-activity.ts';
+import { onTwin } from '../shared/twin.ts';
 import { type SpeakerEncoder, stretch } from '../speaker/encoder.ts';
 import type { DiarizationSettings } from './options.ts';
 import { penaliseOverlap, type Segmenter } from './segmentation.ts';
@@ -39,8 +40,11 @@ export class Listener {
     const weights = penaliseOverlap(activities, this.settings).map((row, voice) =>
       shares[voice] > 0 ? row : row.fill(0),
     );
-    const embeddings = this.encoder.embedWeighted(
-      { samples: window.samples, sampleRate: this.encoder.sampleRate },
+    const { encoder } = this;
+    const embeddings = await onTwin(
+      encoder,
+      encoder.embedWeighted,
+      { samples: window.samples, sampleRate: encoder.sampleRate },
       weights,
     );
     const voices = embeddings.map((embedding, voice) => embedding && { embedding, share: shares[voice] });

@@ -2,6 +2,7 @@ import type { Turn } from '../../dataio/rttm.ts';
 import { OnlineClustering } from '../../processing/diarization/online-clustering.ts';
 import { Timeline } from '../../processing/diarization/turns.ts';
 import { FRAMES_PER_SECOND } from '../../processing/diarization/voice-activity.ts';
+import { requireFiniteSamples } from '../shared/finite.ts';
 import type { Listener } from './listener.ts';
 import type { DiarizationSettings } from './options.ts';
 import { SlidingWindows, type Window } from './windows.ts';
@@ -29,8 +30,8 @@ export class DiarizationStream {
   }
 
   /** Takes the next samples, at the diarizer's `sampleRate`, and gives the turns that have ended. Await each call. */
-  push(samples: Float32Array): Promise<Turn[]> {
-    return this.process(this.windows.push(samples));
+  async push(samples: Float32Array): Promise<Turn[]> {
+    return this.process(this.windows.push(requireFiniteSamples(samples, undefined)));
   }
 
   /** Ends the stream, and gives the last turns. */

@@ -18,6 +18,11 @@ export interface Place {
   threads: number;
 }
 
+export interface Answer {
+  value: unknown;
+  messages: [LogLevel, string][];
+}
+
 type Model = Record<string, (...args: unknown[]) => unknown>;
 
 const models = new Map<number, Model>();
@@ -30,21 +35,24 @@ export async function prepare({ id, url, name, args, env }: Origin, place: Place
   if (!models.has(id)) models.set(id, await (await import(url))[name].load(...args));
 }
 
-export async function call(
-  origin: Origin,
-  place: Place,
-  method: string,
-  args: unknown[],
-): Promise<{ value: unknown; messages: [LogLevel, string][] }> {
-  await prepare(origin, place);
-  const messages: [LogLevel, string][] = [];
+async function answer(work: () => unknown): Promise<Answer> {
+  const messages: Answer['messages'] = [];
   setLogSink((level, message) => void messages.push([level, message]));
-  return { value: await models.get(origin.id)?.[method](...args), messages };
+  return { value: await work(), messages };
+}
+
+export async function call(origin: Origin, place: Place, method: string, args: unknown[]): Promise<Answer> {
+  await prepare(origin, place);
+  return answer(() => models.get(origin.id)?.[method](...args));
+}
+
+export function apply(url: string, name: string, args: unknown[]): Promise<Answer> {
+  return answer(async () => (await import(url))[name](...args));
 }
 
 function freeWeights(value: unknown): void {
-  if (value instanceof Module) for (const tensor of value.stateDict().values()) tensor.dispose();
-  else if (isPlainObject(value)) Object.values(value).forEach(freeWeights);
+  if (value instanceof Module) value.dispose();
+  else if (isPlainObject(value) || Array.isArray(value)) Object.values(value).forEach(freeWeights);
 }
 
 /** Frees the twin of a model that its owner no longer holds. */

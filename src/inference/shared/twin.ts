@@ -29,7 +29,7 @@ function makeupOf(value: unknown): unknown[] {
     const settings = Object.values(value).filter((field) => typeof field !== 'object' && field !== undefined);
     return [value, ...settings, ...Array.from(value.stateDict().values(), ({ dataId }) => dataId)];
   }
-  return isPlainObject(value) ? Object.values(value).flatMap(makeupOf) : [value];
+  return isPlainObject(value) || Array.isArray(value) ? Object.values(value).flatMap(makeupOf) : [value];
 }
 
 /** A view would take the whole of its buffer to the other thread. */
@@ -44,6 +44,12 @@ function device(): worker.Place {
   const { name, threads } = currentDevice();
   // A process sees only the card that it opened.
   return { device: name.replace(/:\d+$/, ''), threads };
+}
+
+/** Logs what the worker had to say, and gives its result. */
+function heard({ value, messages }: worker.Answer): unknown {
+  for (const [level, message] of messages) log[level](message);
+  return value;
 }
 
 /** Gives `model` a twin, made by `load(...args)` of its class, which the module at `url` exports. */
@@ -84,7 +90,15 @@ export async function onTwin<Args extends unknown[], Result>(
     computing = result.catch(() => undefined);
     return await result;
   }
-  const { value, messages } = await pool.run('call', twin.origin, device(), method.name, args.map(trimmed));
-  for (const [level, message] of messages) log[level](message);
-  return value as Awaited<Result>;
+  return heard(await pool.run('call', twin.origin, device(), method.name, args.map(trimmed))) as Awaited<Result>;
+}
+
+/** Runs a function of plain data, which the module at `url` exports, on the thread that computes for `model`. */
+export async function besideTwin<Args extends unknown[], Result>(
+  model: object,
+  url: string,
+  work: (...args: Args) => Result,
+  ...args: Args
+): Promise<Result> {
+  return twins.has(model) ? (heard(await pool.run('apply', url, work.name, args)) as Result) : work(...args);
 }
