@@ -120,10 +120,10 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
   /** Runs before each stage, and again when a run resumes inside one. */
   onStageStart(_stage: Stage, _epoch: number): Awaitable<void> {}
 
-  /** Runs after each stage. `loss` is the mean over its items. Anneal, log, and save last. */
+  /** Runs after each stage. `loss` is the mean over its items. Log, and save last. */
   onStageEnd(_stage: Stage, _loss: number, _epoch: number): Awaitable<void> {}
 
-  /** Runs after each step of an optimizer: the place for a schedule that counts steps. */
+  /** Runs after each step of an optimizer. */
   onOptimizerStep(_optimizer: Optimizer): Awaitable<void> {}
 
   /**

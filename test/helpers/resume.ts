@@ -15,13 +15,18 @@ export interface Moment {
   phase?: string;
   /** Batches done in this pass. */
   batch: number;
-  /** Training batches since the run began. */
+  /** Training batches since the run began, or -1 before this process's first. */
   step: number;
   writes: number;
+  /** Milliseconds since the process began. */
+  time: number;
   call?: string;
   /** The file that `call` changes, within the run folder. */
   path?: string;
 }
+
+/** When to signal a run: at a moment, or up to `delay` milliseconds after it. */
+export type Stop = Pick<Moment, 'step' | 'writes'> & { delay?: number };
 
 export interface RunSetup {
   /** Node's arguments, run from the package root: `['bin/sbts.js', 'train', ...]`. */
@@ -43,7 +48,7 @@ export interface Outcome {
 }
 
 /** Runs a training command in `folder`, and signals it at `stop` if that is given. */
-export async function runTraining(setup: RunSetup, folder: string, stop?: Pick<Moment, 'step' | 'writes'>) {
+export async function runTraining(setup: RunSetup, folder: string, stop?: Stop) {
   const { command, launcher = [], rank = 0, signal = 'SIGKILL', env } = setup;
   const trace = `${folder}.trace`;
   const hook = new URL('kill-hook.mjs', import.meta.url).href;
