@@ -11,7 +11,9 @@ const HISTORY = ['log.jsonl', 'report.html', '.lock'];
 
 /** Ten stops, each at a random instant of one stretch of the unbroken run, in an order in which all can be reached. */
 function chooseStops(moments: Moment[], random: () => number): [string, Stop][] {
-  const spans = moments.slice(0, -1).map((moment, index) => ({ ...moment, length: moments[index + 1].time - moment.time }));
+  const spans = moments
+    .slice(0, -1)
+    .map((moment, index) => ({ ...moment, length: moments[index + 1].time - moment.time }));
   /** An instant drawn evenly from the time that the spans take or, `byCall`, from a span drawn evenly. */
   const within = (passes: (span: Moment) => boolean, byCall = false): Stop => {
     const fitting = spans.filter(passes);
