@@ -11,10 +11,11 @@ import {
   statfsSync,
   writeSync,
 } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { declare } from './component.ts';
 import { InputError, RunError } from './errors.ts';
+import { partialOf } from './partials.ts';
 
 /** A file's contents. An iterable is written a piece at a time, so that a big file is never whole in memory. */
 export type FileContents = string | Uint8Array | Iterable<string | Uint8Array>;
@@ -119,7 +120,7 @@ export function syncFolder(path: string): void {
 /** Writes a file whole or not at all, and creates its folder. `durable` also guards against a power cut. */
 export function writeFileAtomic(file: string, contents: FileContents, { durable = false } = {}): void {
   const folder = dirname(file);
-  const partial = join(folder, `.${basename(file).slice(0, 60)}.${process.pid}.partial`);
+  const partial = partialOf(file);
   writing(file, () => {
     mkdirSync(folder, { recursive: true });
     try {

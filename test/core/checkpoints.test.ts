@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs, { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { hostname } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { Checkpointer } from '../../src/core/checkpoints/checkpointer.ts';
@@ -11,6 +11,8 @@ import { findCheckpoint, listCheckpoints } from '../../src/core/checkpoints/stor
 import { lockFolder } from '../../src/core/lock.ts';
 import { Pretrainer } from '../../src/core/pretrainer.ts';
 import { tf } from '../../src/engine/index.ts';
+import { writeFileAtomic } from '../../src/support/files.ts';
+import { partialOf } from '../../src/support/partials.ts';
 import { StopRequest } from '../../src/support/signals.ts';
 import { captureLog } from '../helpers/log.ts';
 import { propertyRuns } from '../helpers/property.ts';
@@ -303,6 +305,14 @@ test('a lock that a dead process left does not block, and an unused folder is no
     unlock();
   }
   assert.deepEqual([readdirSync(join(folder, 'old')), existsSync(join(folder, 'new'))], [[], false]);
+});
+
+test("a write clears away the half-written files of a dead process, and not a live one's", () => {
+  const name = basename(partialOf(join(folderWith(), 'a.csv')));
+  const [dead, alive] = [2 ** 30, process.ppid].map((pid) => name.replace(`-${process.pid}.`, `-${pid}.`));
+  const folder = folderWith({ [dead]: '', [alive]: '', 'notes.partial': '' });
+  writeFileAtomic(join(folder, 'b.csv'), '');
+  assert.deepEqual(readdirSync(folder).sort(), [alive, 'b.csv', 'notes.partial']);
 });
 
 test('where the system has no file locks, the process in the lock file decides', (t) => {

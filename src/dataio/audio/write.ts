@@ -1,10 +1,11 @@
 import { closeSync, mkdirSync, openSync, renameSync, rmSync, writeSync } from 'node:fs';
-import { basename, dirname, extname, join } from 'node:path';
+import { dirname, extname } from 'node:path';
 import { is } from '../../engine/arguments.ts';
 import { declare } from '../../support/component.ts';
 import { InputError, RunError } from '../../support/errors.ts';
 import { writing } from '../../support/files.ts';
 import { log } from '../../support/log.ts';
+import { partialOf } from '../../support/partials.ts';
 import { AUDIO_EXTENSIONS } from '../folders.ts';
 import type { Audio, MultichannelAudio } from './types.ts';
 
@@ -77,8 +78,6 @@ export function encodeWav(audio: Audio | MultichannelAudio, { encoding = 'pcm16'
 }
 declare(encodeWav, { args: { audio: is.object }, options: { encoding: is.text.default('pcm16') } });
 
-let opened = 0;
-
 /** Writes a WAV file a piece at a time. It takes its name at `close`, so a failure leaves no half file. */
 export class WavWriter {
   private readonly file: string;
@@ -97,7 +96,7 @@ export class WavWriter {
       throw new InputError(`Cannot write ${file}: the sample rate must be a positive whole number, not ${sampleRate}.`);
     }
     this.file = file;
-    this.partial = join(dirname(file), `.${basename(file).slice(0, 60)}.${process.pid}.${opened++}.partial`);
+    this.partial = partialOf(file);
     this.format = { sampleRate, channels, encoding };
     this.descriptor = writing(file, () => {
       mkdirSync(dirname(file), { recursive: true });
