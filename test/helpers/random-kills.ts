@@ -81,7 +81,10 @@ export async function assertSurvivesKills(t: TestContext, setup: RunSetup): Prom
   let story = `SBTS_TEST_SEED=${seed}, killed while:`;
   for (const [stretch, stop] of chooseStops(reference.moments, random)) {
     const { signal, moments, stderr } = await runTraining(setup, folder, stop);
-    story += `\n${stretch}, ${stop.delay?.toFixed(1)} ms at most after ${JSON.stringify(moments.at(-1))}`;
+    const { step, stage = 'set-up', call = 'batch', path = '' } = moments.at(-1) ?? {};
+    const line = `${stretch}: step ${step}, ${stage}, after ${call} ${path}`;
+    t.diagnostic(line);
+    story += `\n${line}`;
     assert.equal(signal, 'SIGKILL', `The run ended by itself. ${story}\n${stderr}`);
   }
   const last = await runTraining(setup, folder);
