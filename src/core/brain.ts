@@ -5,6 +5,7 @@ import { Module } from '../nnet/module.ts';
 import { type Optimizer, type OptimizerFactory, parametersOf } from '../nnet/optimizers.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
+import { log } from '../support/log.ts';
 import type { OptionsIn } from '../support/options.ts';
 import type { Checkpointer } from './checkpoints/checkpointer.ts';
 import type { Ranking } from './checkpoints/ranking.ts';
@@ -106,6 +107,9 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
   /** Turns a set into batches. Validation and the test get each item once, even with the options of training. */
   makeDataloader(data: Data<Batch>, stage: Stage, options: LoaderOptions = {}): BatchSource<Batch> {
     if (isBatchSource(data)) return data;
+    if (stage === 'TRAIN' && options.batch_sampler && options.batch_size !== undefined) {
+      log.once('info', 'batch_sampler makes the training batches, so batch_size does not apply to them.');
+    }
     if (stage === 'TRAIN') return new DataLoader<Batch>(data, options);
     const batch_sampler = options.batch_size === undefined ? options.batch_sampler : undefined;
     return new DataLoader<Batch>(data, { ...options, sampler: undefined, batch_sampler });
@@ -150,6 +154,10 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
   ): Promise<void> {
     checkHookNames(this, Brain.prototype);
     if (Object.keys(this.optimizers).length === 0) this.optimizers = await this.initOptimizers();
+    const sizes = Object.entries({ train: trainSet, validate: validSet }).flatMap(([use, set]) =>
+      set && !isBatchSource(set) ? [`${set.length.toLocaleString('en')} items to ${use} on`] : [],
+    );
+    if (sizes.length > 0) log.info(`Data: ${sizes.join(', ')}.`);
     await this.#loop.fit({
       counter: typeof epochs === 'number' ? new EpochCounter({ limit: epochs }) : epochs,
       passes: (epoch) => this.subStages(trainSet, epoch),

@@ -52,6 +52,14 @@ function isPlannable(source: object): source is DataLoader<unknown> {
   return source instanceof DataLoader && source.batches === batches && source.count === count;
 }
 
+/** A number that depends on which items a loader has, and not on their order or their batches. */
+export function fingerprintOf(source: BatchSource<unknown> | undefined): number | undefined {
+  if (!(source instanceof DataLoader)) return undefined;
+  let sum = 0;
+  for (let index = 0; index < source.dataset.length; index++) sum = (sum + keyOf(source, index)) % 2 ** 48;
+  return sum;
+}
+
 /** How many items are done, for a checkpoint that does not list them. Its losses show the batch size of its time. */
 function inferCount({ options, dataset }: DataLoader<unknown>, { steps, ranks, weighed }: Stop): number {
   if (weighed?.items === dataset.length) return dataset.length;

@@ -11,7 +11,7 @@ import type { Ranking } from './checkpoints/ranking.ts';
 import { Snapshot } from './checkpoints/snapshot.ts';
 import { Controls } from './controls/controls.ts';
 import { type ScheduleList, Schedules } from './controls/schedules.ts';
-import { type Remainder, remainderOf } from './coverage.ts';
+import { fingerprintOf, type Remainder, remainderOf } from './coverage.ts';
 import { copyFromMain, mergeAccumulators, seedRank } from './distributed/replicas.ts';
 import { gather, world } from './distributed/world.ts';
 import { type EpochCounter, EpochCounterWithStopper } from './epoch-counter.ts';
@@ -164,6 +164,7 @@ export class Loop<Batch> {
     });
     keeper?.resume();
     run.ranksBefore = position.adoptRanks();
+    if (keeper) position.adoptValidSet(fingerprintOf(run.valid));
     controls.schedules.resume(position.nextEpoch, position.at.followed);
     copyFromMain(this.modules, { weights: true });
   }

@@ -59,6 +59,8 @@ export interface Place {
   /** The normalisers that a freeze lets gather their first statistics. */
   gathering?: string[];
   watch?: Watch;
+  /** Tells the validation set from any other. */
+  validSet?: number;
 }
 
 const epochStart = (): Pick<Place, 'pass' | 'batch' | 'nonfinite' | 'losses'> => ({
@@ -71,7 +73,7 @@ const epochStart = (): Pick<Place, 'pass' | 'batch' | 'nonfinite' | 'losses'> =>
 /** Every key is there from the start, so that equal places are saved as equal text. */
 const runStart = (): Place => ({
   ...{ epoch: 0, next: 'done', step: 0, optimizerStep: 0, phase: null, ranks: 1, ...epochStart() },
-  ...{ covered: undefined, followed: undefined, gathering: undefined, watch: undefined },
+  ...{ covered: undefined, followed: undefined, gathering: undefined, watch: undefined, validSet: undefined },
 });
 
 /** The part of a checkpoint that lets an epoch go on from its middle. */
@@ -110,6 +112,18 @@ export class Position implements Stateful<Place> {
     const distances = names.map((each, index) => (each === name ? Math.abs(index - at.pass) : Infinity));
     if (names.includes(name)) at.pass = distances.indexOf(Math.min(...distances));
     else Object.assign(at, { batch: 0, covered: undefined });
+  }
+
+  /** Takes this run's validation set, by its fingerprint. */
+  adoptValidSet(fingerprint: number | undefined): void {
+    const { validSet = fingerprint } = this.at;
+    if (fingerprint !== undefined && validSet !== fingerprint) {
+      log.warn(
+        'The validation set has changed. The best checkpoint, schedulers and early stopping still compare its figures ' +
+          'with those of the old one. For a fair choice, start from this run in a new output_folder.',
+      );
+    }
+    this.at.validSet = fingerprint;
   }
 
   /** Takes this job's number of ranks. Returns the number that made the checkpoint. */

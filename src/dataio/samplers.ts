@@ -84,10 +84,12 @@ function drawWeighted(weights: Float64Array, count: number, replacement: boolean
 /** Every item once in a random order, or `num_samples` of them: short epochs over a large corpus. */
 export class ReproducibleRandomSampler implements Sampler {
   static readonly schema = z.strictObject({
-    dataset: datasetOption,
+    data_source: datasetOption,
     ...seeding,
     replacement: z.boolean().default(false),
     num_samples,
+    /** The same as `data_source`, under the name that the other samplers have for it. */
+    dataset: datasetOption,
   });
   readonly options: Options<typeof ReproducibleRandomSampler>;
 
@@ -97,7 +99,7 @@ export class ReproducibleRandomSampler implements Sampler {
 
   order(context: SamplingContext): number[] {
     const { length } = context.dataset;
-    requireSameLength(this.constructor.name, this.options.dataset, context.dataset);
+    requireSameLength(this.constructor.name, this.options.data_source ?? this.options.dataset, context.dataset);
     const [count, random] = [length && (this.options.num_samples ?? length), randomOf(this.options, context)];
     if (this.options.replacement) return Array.from({ length: count }, () => random.int(0, length));
     const round = (): number[] => random.shuffle(Array.from({ length }, (_, index) => index));

@@ -100,7 +100,9 @@ export abstract class Optimizer implements Stateful<OptimizerState> {
     for (const [name, parameter] of this.parameters) {
       const { grad } = parameter;
       if (!grad) continue;
-      const step = (this.updates.get(name) ?? 0) + 1;
+      // A run may resume with another optimizer, whose moments then start from nothing.
+      const begun = this.slotNames.length === 0 || this.slots.has(`${name}.${this.slotNames[0]}`);
+      const step = ((begun && this.updates.get(name)) || 0) + 1;
       this.updates.set(name, step);
       const slots = this.slotNames.map((slot) => [
         slot,

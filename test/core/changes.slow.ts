@@ -41,7 +41,7 @@ async function changed(common, runs, Class) {
 /** Has checkpoints hold only what those of the first release do. */
 function saveAsFirstRelease(t) {
   t.mock.method(Position.prototype, 'saveState', function () {
-    const { covered, followed, gathering, watch, ...place } = this.at;
+    const { covered, followed, gathering, watch, validSet, ...place } = this.at;
     return place;
   });
 }
@@ -321,6 +321,17 @@ describe('the rate', () => {
     );
     assert.deepEqual([...new Set(ratesOf(rest))], [2e-3]);
   });
+});
+
+test('a resume with other validation items says that its figures no longer compare', async (t) => {
+  const log = captureLog(t);
+  const counts = [];
+  const folder = folderWith();
+  for (const settings of [{}, { batch_size: 3 }, { without: ['valid2'] }]) {
+    await makeToy(folder, { epochs: counts.length + 1, ...settings }).fit();
+    counts.push(log.warnings().filter((text) => /validation set has changed/.test(text)).length);
+  }
+  assert.deepEqual(counts, [0, 0, 1]);
 });
 
 test('a resume with another seed says that it keeps its own', async (t) => {

@@ -201,9 +201,9 @@ export function makeToy(folder, settings = {}, Class = settings.staged ? StagedB
     };
   };
   const [train, valid] = [
-    makeItems('train', items, { classes, poisoned, frames }).filter(({ id }) => !without.includes(id)),
+    makeItems('train', items, { classes, poisoned, frames }),
     makeItems('valid', 7, { classes, poisoned }),
-  ];
+  ].map((set) => set.filter(({ id }) => !without.includes(id)));
   const loader = { batch_size, collate_fn, num_workers: 0 };
   return {
     brain,

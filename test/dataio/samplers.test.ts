@@ -1,14 +1,17 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import {
   BalancingDataSampler,
   DataLoader,
   DynamicBatchSampler,
   DynamicItemDataset,
+  loadHyperparams,
   ReproducibleRandomSampler,
   ReproducibleWeightedRandomSampler,
 } from 'sbts';
 import { loadCase } from '../helpers/parity.ts';
+import { folderWith } from '../helpers/scratch-files.ts';
 
 const setOf = (count, columns) =>
   new DynamicItemDataset(Array.from({ length: count }, (_, index) => ({ id: `${index}`, ...columns(index) })));
@@ -91,6 +94,21 @@ test("two ranks together get one process's draw", async () => {
 test('lists serve as samplers', async () => {
   assert.deepEqual(await batchesOf(clips, { sampler: [4, 4, 1], batch_size: 2 }), [[4, 4], [1]]);
   assert.deepEqual(await batchesOf(clips, { batch_sampler: [[7], [2, 3]] }), [[7], [2, 3]]);
+});
+
+test("a YAML file names a sampler by SpeechBrain's name, made or to be made", async () => {
+  const yaml = `
+    made: { sampler: !new:speechbrain.dataio.sampler.ReproducibleWeightedRandomSampler [[0, 1, 0], 2, true] }
+    named: { batch_sampler: !name:speechbrain.dataio.sampler.DynamicBatchSampler { max_batch_length: 9, num_buckets: 1, max_batch_ex: 1, batch_ordering: descending } }`;
+  const { made, named } = await loadHyperparams(join(folderWith({ 'a.yaml': yaml }), 'a.yaml'));
+  const three = clips.select([0, 1, 2]);
+  assert.deepEqual(
+    [await batchesOf(three, made), await batchesOf(three, named)],
+    [
+      [[1], [1]],
+      [[2], [1], [0]],
+    ],
+  );
 });
 
 test('a sampler that does not fit its set is refused', async () => {

@@ -6,8 +6,8 @@ import type { TestContext } from 'node:test';
 import { type Moment, type RunSetup, runTraining, type Stop } from './resume.ts';
 import { folderWith } from './scratch-files.ts';
 
-/** These tell of each process that ran, and when. */
-const HISTORY = ['log.jsonl', 'report.html', '.lock'];
+/** The logs tell of each process that ran, and the caches hold the times at which the generated audio was written. */
+const TIMED = /^(log\.jsonl|report\.html|\.lock|save.(headers|durations)\.tsv)$|_speaker_embeddings\.safetensors$/;
 
 /** Ten stops, each at a random instant of one stretch of the unbroken run, in an order in which all can be reached. */
 function chooseStops(moments: Moment[], random: () => number): [string, Stop][] {
@@ -52,7 +52,7 @@ function chooseStops(moments: Moment[], random: () => number): [string, Stop][] 
 /** A digest of each file of a run. An epoch that is run again is logged again, so lines of the train log count once. */
 function digestsOf(folder: string): Record<string, string> {
   const paths = readdirSync(folder, { recursive: true, encoding: 'utf8' });
-  const files = paths.filter((path) => !HISTORY.includes(path) && statSync(join(folder, path)).isFile());
+  const files = paths.filter((path) => !TIMED.test(path) && statSync(join(folder, path)).isFile());
   const digest = (path: string) => {
     const bytes = readFileSync(join(folder, path));
     const contents = path === 'train_log.txt' ? [...new Set(bytes.toString().split('\n'))].join('\n') : bytes;

@@ -38,6 +38,16 @@ test('an optimizer keeps its annealed rate on a restore, unless it is configured
   assert.deepEqual([same.lr, changed.lr], [0.05, 0.3]);
 });
 
+test('Adam that takes over from plain SGD moves by its rate, as in any first step', () => {
+  const weight = new Parameter(tf.zeros([1]));
+  const [sgd, adam] = [SGD, Adam].map((Class) => new Class({ params: new Map([['weight', weight]]), lr: 0.1 }));
+  adam.loadStateDict(sgd.stateDict());
+  adam.loadState({ ...sgd.saveState(), steps: 5000, updates: { weight: 5000 } });
+  weight.grad = tf.ones([1]);
+  adam.step();
+  assertClose(weight.dataSync()[0], -0.1);
+});
+
 test('bad optimizer and scheduler arguments are named', () => {
   const params = new Map();
   assert.throws(() => new AdamW({ params, weight_deccay: 1 }), /AdamW: unknown argument.*Did you mean `weight_decay`/);

@@ -172,7 +172,10 @@ function writeHashed(file: string, pieces: Iterable<Uint8Array>): CheckpointReco
 
 const listeners = new Set<() => void>();
 
-/** Calls `listener` whenever this process has written a checkpoint of training. Returns the function that ends this. */
+/**
+ * Calls `listener` whenever a checkpoint of training is whole and about to take its name. If a kill cuts the listener
+ * short, the same command comes to that checkpoint, and calls it, again. Returns the function that ends this.
+ */
 export function onCheckpoint(listener: () => void): () => void {
   listeners.add(listener);
   return () => void listeners.delete(listener);
@@ -196,6 +199,7 @@ export function writeCheckpoint(
       }
       writePieces(join(scratch, RECORD_FILE), formatRecord(record), { durable: true });
       syncFolder(scratch);
+      if (!record.averaged) for (const listener of listeners) listener();
       renameSync(scratch, path);
       syncFolder(folder);
     } catch (error) {
@@ -203,7 +207,6 @@ export function writeCheckpoint(
       throw error;
     }
   });
-  if (!record.averaged) for (const listener of listeners) listener();
   return { path, record };
 }
 
