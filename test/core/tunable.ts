@@ -19,7 +19,8 @@ export const readJson = (...path) => JSON.parse(read(...path));
 
 const flagsOf = (values) => parseFlags(Object.entries(values).map(([key, value]) => `--${key}=${value}`));
 
-async function heard(work) {
+/** The result of `work`, with what it `said`. */
+export async function heard(work) {
   let said = '';
   const previous = setLogSink((_, message) => (said += `${message}\n`));
   try {
@@ -31,7 +32,6 @@ async function heard(work) {
 
 export const plan = (yaml, values, options) => planRun(recipe, yaml, flagsOf(values), registry, options);
 
-/** The results of `sbts train`, and what it `said`. */
 export const train = (yaml, values, options) =>
   heard(async () => trainRun(await plan(yaml, { noprogressbar: true, ...values }, options)));
 

@@ -4,9 +4,13 @@ import { join } from 'node:path';
 import { before, test } from 'node:test';
 import { loadModel } from 'sbts';
 import compare from '../../src/cli/compare.ts';
+import { parseFlags } from '../../src/core/hparams/overrides.ts';
+import { planRun } from '../../src/core/runs/plan.ts';
+import { trainRun } from '../../src/core/runs/train.ts';
 import { encodeSafetensors, readSafetensors } from '../../src/dataio/safetensors.ts';
+import { registry } from '../../src/registry.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
-import { corpus, evaluate, filesOf, newRun, plan, read, readJson, recipe, train } from './tunable.ts';
+import { corpus, evaluate, filesOf, heard, newRun, plan, read, readJson, recipe, train } from './tunable.ts';
 
 const [abc, cda] = [corpus('abc'), corpus('cdab')];
 const base = newRun();
@@ -125,7 +129,7 @@ function published(embedder, files = {}) {
       {},
     ),
   ]);
-  const yaml = `lr: 2\nembedder: ${embedder} { input_size: 3, n_neurons: !ref <lr> }
+  const yaml = `lr: 2\ninputs: 3\nembedder: ${embedder} { input_size: 3, n_neurons: !ref <lr> }
 net: !name:speechbrain.lobes.models.ECAPA_TDNN.ECAPA_TDNN
 pretrainer: !new:speechbrain.utils.parameter_transfer.Pretrainer
   loadables: { embedder: !ref <embedder> }
@@ -159,12 +163,29 @@ test("a model's keys may have other names, and its code runs only with trust", a
   assert.equal((await tune({ pretrained, output_folder: run, number_of_epochs: 3 })).tested.epoch, 3);
 });
 
+test('a class that the recipe has too needs no trust, unless the two differ', async () => {
+  const folder = folderWith({
+    'mine.ts': "import { Linear } from 'sbts';\nexport class Mine extends Linear {}",
+    'a.yaml': read(recipe, 'train.yaml').replace('encoder: !new:sbts.Linear', 'encoder: !new:./mine.ts#Mine'),
+    'train.ts': read(recipe, 'train.ts').replace(/plan\(model.*?\n {4}\},/s, "plan: () => ({ takes: ['modules'] }),"),
+  });
+  const [first, flags] = [newRun(), (words) => parseFlags([`--data_folder=${abc}`, ...words])];
+  const planned = (...words) => planRun(folder, 'a.yaml', flags(words), registry);
+  const trained = await heard(async () => trainRun(await planned(`--output_folder=${first}`, '--width=3')));
+  const tuning = () => planned(`--output_folder=${newRun()}`, `--pretrained=${first}`);
+  assert.deepEqual((await tuning()).config.userFiles(), [join(folder, 'mine.ts')]);
+  assert.equal((await heard(async () => trainRun(await tuning()))).before.loss, trained.test.loss);
+  writeFileSync(join(first, 'recipe/mine.ts'), 'export class Mine {}');
+  await assert.rejects(tuning(), /--trust-code/);
+});
+
 test('a wrong model is refused before any data is read', async () => {
   const output_folder = newRun();
   const refused = (values, message) =>
     assert.rejects(tune({ data_folder: 'absent', output_folder, ...values }), message);
   await refused({ pretrained: published('!new:sbts.Linear') }, /expected a classifier, but found a speaker model/);
   await refused({ pretrained: join(base, 'absent') }, /There is no .*absent/);
+  await refused({ pretrained: 1986 }, /There is no 1986/);
   await assert.rejects(train('finetune.yaml', { data_folder: abc, output_folder }), /Name one: --pretrained=/);
   assert.equal(existsSync(output_folder), false);
   await refused({ output_folder: base }, /trained from scratch.*choose another --output_folder/);

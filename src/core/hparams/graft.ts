@@ -63,7 +63,7 @@ function keysBehind(root: MappingNode, nodes: Node[]): Set<string> {
 
 /** Pairs each path to fill with the donor's node. Two mappings pair entry by entry, so the host's other entries stay. */
 function pairUp(host: MappingNode, donor: MappingNode, { to, from }: GraftOptions['takes'][number]): Located[] {
-  const source = from.map((path) => locate(donor, path)).find(Boolean);
+  const [source, ...others] = from.flatMap((path) => locate(donor, path) ?? []);
   if (!source) return [];
   const target = locate(host, to);
   if (source.node.kind === 'mapping' && target?.node.kind === 'mapping') {
@@ -72,7 +72,12 @@ function pairUp(host: MappingNode, donor: MappingNode, { to, from }: GraftOption
     );
   }
   // An object is replaced where it is written, so that every reference to it leads to the new one.
-  return [{ path: target?.node.kind === 'call' ? target.path : [...to], node: source.node }];
+  const path = target?.node.kind === 'call' ? target.path : [...to];
+  // A value that the donor writes out in several of the places becomes one.
+  const repeats = others.filter(
+    ({ node }) => node.kind === 'scalar' && source.node.kind === 'scalar' && node.value === source.node.value,
+  );
+  return [source, ...repeats].map(({ node }) => ({ path, node }));
 }
 
 function put(host: MappingNode, path: Path, node: Node): void {

@@ -37,7 +37,9 @@ const switchWords: Record<string, boolean> = { yes: true, on: true, 1: true, no:
 /** What a flag's text means. A shell has unquoted it, so `#` and `: ` in a path are not YAML. */
 function readValue(text: string, old: Node | undefined, place: Place): Node {
   if (text.trim() === '') throw new ConfigError(place, `the value is empty. For none, write ${place.file}=null.`);
-  const holdsPath = pathKey.test(place.path.at(-1) ?? '') && old?.kind !== 'list';
+  // A run folder is often named by its seed alone.
+  const holdsModel = `${place.path}` === 'pretrained' && (old === undefined || old.kind === 'placeholder');
+  const holdsPath = (holdsModel || pathKey.test(place.path.at(-1) ?? '')) && old?.kind !== 'list';
   if (text.startsWith('!') || (!holdsPath && (/^[[{'"]/.test(text) || isTuple(text)))) {
     return new YamlReader().text(text, place, [], '.');
   }

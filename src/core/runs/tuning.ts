@@ -9,7 +9,8 @@ import type { RowNames } from '../models/fit.ts';
 export interface TuningPlan<Hparams> {
   /**
    * The keys that come from the model, each with all that it refers to and with its weights. A list gives the key
-   * and then the other places where a model may have it. If the model has none, the YAML file's stays.
+   * and then the other places where a model may have it; a plain value in any of them becomes a reference to the key.
+   * If the model has none, the YAML file's stays.
    */
   takes: (string | readonly string[])[];
   /** Keys that the taken ones refer to, but that the YAML file decides. */
