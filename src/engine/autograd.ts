@@ -1,8 +1,11 @@
-import { alias } from './backend.ts';
+import { alias, storageOf } from './backend.ts';
 import { sameShape, type Tensor, tf } from './core.ts';
 import { kernel } from './kernel.ts';
+import { computeAs, currentMode, type Mode } from './mode.ts';
+import { widened } from './narrow.ts';
 import { Parameter } from './parameter.ts';
-import { retain, scope, settle } from './scope.ts';
+import { retain, scope } from './scope.ts';
+import { settle } from './settle.ts';
 
 /**
  * A share of a gradient that is cheaper to compute together with the other shares of the same input, such as one step's
@@ -34,6 +37,7 @@ interface TapeNode {
   op: Differentiable<Tensor | Tensor[]>;
   saved: Tensor[];
   used: boolean;
+  mode: Mode;
 }
 
 interface Tape {
@@ -103,7 +107,7 @@ export function differentiable<Result extends Tensor | Tensor[] = Tensor>(
       const op = forward(wanted ? save : keepAsIs, needs);
       op.value = (Array.isArray(op.value) ? op.value.map(own) : own(op.value)) as Result;
       if (wanted && tape) {
-        tape.nodes.push({ inputs, needs, op, saved: saved.splice(0), used: false });
+        tape.nodes.push({ inputs, needs, op, saved: saved.splice(0), used: false, mode: currentMode() });
         for (const y of outputsOf(op)) if (y.dtype === 'float32' || y.dtype === 'complex64') tape.tracked.add(y.id);
       }
       return op.value;
@@ -128,6 +132,8 @@ class Accumulator {
   private sum: Tensor | undefined;
   private readonly deferred: Deferred[] = [];
   private readonly of: Tensor;
+  /** That of the operations that deferred their shares. */
+  private mode = currentMode();
 
   constructor(of: Tensor) {
     this.of = of;
@@ -135,6 +141,7 @@ class Accumulator {
 
   add(share: Tensor | Deferred): void {
     if ('combine' in share) {
+      this.mode = currentMode();
       this.deferred.push({ parts: share.parts.map(retain), combine: share.combine });
       return;
     }
@@ -142,7 +149,7 @@ class Accumulator {
       throw new Error(`A gradient has shape [${share.shape}] for an input of shape [${this.of.shape}].`);
     }
     const previous = this.sum;
-    this.sum = retain(previous ? add([previous, share]) : share);
+    this.sum = retain(previous ? add([this.of instanceof Parameter ? widened(previous) : previous, share]) : share);
     previous?.dispose();
   }
 
@@ -150,7 +157,12 @@ class Accumulator {
   take(): Tensor {
     for (const combine of new Set(this.deferred.map((share) => share.combine))) {
       const shares = this.deferred.filter((share) => share.combine === combine).map(({ parts }) => parts);
-      this.add(alias(combine(shares), this.of.shape));
+      this.add(
+        alias(
+          computeAs(this.mode, () => combine(shares)),
+          this.of.shape,
+        ),
+      );
     }
     const total = alias(this.sum as Tensor);
     this.dispose();
@@ -194,7 +206,8 @@ function propagate(loss: Tensor, seed: number, found: (x: Tensor, gradient: Tens
     try {
       scope(() => give(loss, tf.tensor([seed], loss.shape)));
       for (let index = nodes.length - 1; index >= 0; index--) {
-        if (outputsOf(nodes[index].op).some((y) => pending.has(y))) scope(() => step(nodes[index]));
+        if (outputsOf(nodes[index].op).some((y) => pending.has(y)))
+          computeAs(nodes[index].mode, () => scope(() => step(nodes[index])));
       }
       for (const leaf of [...pending.keys()]) scope(() => void take(leaf));
     } finally {
@@ -206,7 +219,7 @@ function propagate(loss: Tensor, seed: number, found: (x: Tensor, gradient: Tens
 /** Adds the gradient of `scale * loss` into the `grad` of every parameter that the loss depends on. */
 export function backward(loss: Tensor, scale = 1): void {
   propagate(loss, scale, (x, gradient) => {
-    if (x instanceof Parameter && x.trainable) x.grad = x.grad ? add([x.grad, gradient]) : gradient;
+    if (x instanceof Parameter && x.trainable) x.grad = x.grad ? add([x.grad, gradient]) : widened(gradient);
   });
 }
 
@@ -215,7 +228,10 @@ export function gradients(f: (...inputs: Tensor[]) => Tensor, inputs: Tensor[]):
   return scope(() =>
     withGrad(() => {
       const watched = inputs.map((x) => (x instanceof Parameter ? x : alias(x)));
-      for (const x of watched) tape?.tracked.add(x.id);
+      for (const x of watched) {
+        tape?.tracked.add(x.id);
+        storageOf(x).learned = true;
+      }
       const value = f(...watched);
       const found = new Map<Tensor, Tensor>();
       propagate(value, 1, (x, gradient) => watched.includes(x) && found.set(x, retain(gradient)));

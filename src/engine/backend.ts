@@ -15,6 +15,10 @@ export class Storage {
   references = 1;
   host: TensorData | undefined;
   held: { device: Device; array: DeviceArray } | undefined;
+  /** It has been a parameter's. */
+  lasting = false;
+  /** It is a trained weight, or was computed from one. */
+  learned = false;
   readonly shape: readonly number[];
   readonly dtype: DataType;
 
@@ -39,7 +43,7 @@ export class Storage {
   }
 
   place(device: Device, values: TensorData): DeviceArray {
-    const array = device.upload(values, this.shape, this.dtype);
+    const array = device.upload(values, this.shape, this.dtype, values === this.host && !this.lasting);
     transfers.uploaded += values.length;
     transfers.largestUpload = Math.max(transfers.largestUpload, values.length);
     this.held?.device.free(this.held.array);
@@ -113,8 +117,9 @@ export function storageOf(x: Tensor): Storage {
 }
 
 /** A tensor that owns `array`, freed with the current scope. */
-export function adopt(device: Device, array: DeviceArray): Tensor {
+export function adopt(device: Device, array: DeviceArray, learned = false): Tensor {
   const storage = new Storage(array.shape, array.dtype);
+  storage.learned = learned;
   storage.held = { device, array };
   return engine.makeTensorFromTensorInfo({ dataId: storage, shape: array.shape as number[], dtype: array.dtype });
 }

@@ -22,7 +22,10 @@ export interface Device<Held extends DeviceArray = DeviceArray> {
   /** As `--device` spells it. */
   readonly name: string;
   readonly threads: number;
-  upload(values: TensorData, shape: readonly number[], dtype: DataType): Held;
+  /** Whether TensorFlow runs its graphs. It then records them, and runs them once a result is read. */
+  readonly native?: boolean;
+  /** `passing` marks a few values that never change and are unlikely to outlast the step, such as a rate or lengths. */
+  upload(values: TensorData, shape: readonly number[], dtype: DataType, passing?: boolean): Held;
   download(array: Held): TensorData;
   free(array: Held): void;
   run(graph: Graph, args: Argument<Held>[]): Held[];

@@ -44,6 +44,17 @@ export const ELEMENT_TYPES: Record<ElementType, number> = { float32: 1, int32: 6
 /** As the end of a slice: to the end of the axis. */
 export const END = 2 ** 31 - 1;
 
+export interface Traits {
+  /** It is for a native device alone, and may use TensorFlow's own ops. */
+  native?: boolean;
+  /** A device that records runs it by itself, uncompiled: it comes in too many forms, or is one call to a library. */
+  apart?: boolean;
+  /** It is elementwise on float tensors of one shape, and is called for many in a row, which may run as one. */
+  bundled?: boolean;
+}
+
+let graphs = 0;
+
 /** A graph of ONNX operators (opset 20) whose shapes are not known until it runs. Every device runs these. */
 export class Graph {
   readonly inputs: Port[] = [];
@@ -51,10 +62,13 @@ export class Graph {
   readonly nodes: Node[] = [];
   readonly constants = new Map<Value, Constant>();
   readonly name: string;
+  readonly id = graphs++;
+  readonly traits: Traits;
   private readonly counter: { next: number };
 
-  constructor(name: string, parent?: Graph) {
+  constructor(name: string, traits: Traits = {}, parent?: Graph) {
     this.name = name;
+    this.traits = traits;
     this.counter = parent?.counter ?? { next: 0 };
   }
 
@@ -119,12 +133,12 @@ export class Graph {
 
   /** 1 / sqrt(x). */
   rsqrt(x: Operand): Value {
-    return this.op('Reciprocal', [this.op('Sqrt', [x])]);
+    return this.traits.native ? this.op('Rsqrt', [x]) : this.op('Reciprocal', [this.op('Sqrt', [x])]);
   }
 
   /** 1 where x > 0, else 0, in one vectorised pass; Greater with Where takes ten times as long. */
   positive(x: Operand): Value {
-    return this.op('HardSigmoid', [x], { alpha: 3e38, beta: 0 });
+    return this.traits.native ? this.op('Positive', [x]) : this.op('HardSigmoid', [x], { alpha: 3e38, beta: 0 });
   }
 
   sum(x: Operand, axes: Operand, keepDims = false): Value {
@@ -137,6 +151,7 @@ export class Graph {
 
   /** The sum of a matrix's rows, as a product with ones: ReduceSum takes three times as long over a first axis. */
   sumOfRows(x: Operand): Value {
+    if (this.traits.native) return this.sum(x, [0]);
     const ones = this.op('Expand', [1, this.concat([[1], this.shape(x, 0, 1)], 0)]);
     return this.reshape(this.op('Gemm', [ones, x]), [-1]);
   }
@@ -193,7 +208,7 @@ export class Graph {
     step: (body: Graph, states: Value[], slices: Value[]) => { states: Value[]; outputs: Value[] },
     { reverse = false, ranks = [] }: ScanOptions = {},
   ): { states: Value[]; outputs: Value[] } {
-    const body = new Graph(this.fresh(), this);
+    const body = new Graph(this.fresh(), this.traits, this);
     const inputs = [...states, ...sequences].map(() => body.input());
     const next = step(body, inputs.slice(0, states.length), inputs.slice(states.length));
     for (const [index, value] of [...next.states, ...next.outputs].entries()) body.output(value, ranks[index] ?? 2);

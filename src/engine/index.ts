@@ -3,7 +3,9 @@ export { transfers } from './backend.ts';
 export { type DataType, isTensor, type Tensor, type TensorData } from './core.ts';
 export { type DeviceOptions, useDevice } from './devices.ts';
 export { END, type Graph, type Value } from './graph.ts';
-export { type KernelTime, kernel, startProfile } from './kernel.ts';
+export { kernel, onNative } from './kernel.ts';
+export { computeAs, fullPrecision, type Precision } from './mode.ts';
+export { deviceCounts } from './native/tensorflow.ts';
 export { exportOnnx } from './onnx/export.ts';
 export { OnnxModel, type OnnxPort, type OnnxValue } from './onnx/model.ts';
 export { gelu, silu } from './ops/activations.ts';
@@ -19,6 +21,7 @@ export { dropout, randomNormal, randomUniform } from './ops/noise.ts';
 export { type BatchNormOptions, batchNorm, globalNorm, layerNorm } from './ops/normalization.ts';
 export { adamUpdate, gradientNorm, sgdUpdate } from './ops/optimizer.ts';
 export { Parameter } from './parameter.ts';
+export { type KernelTime, startProfile } from './profile.ts';
 export {
   currentSeed,
   Random,

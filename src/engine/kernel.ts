@@ -2,7 +2,8 @@ import { adopt, alias, storageOf } from './backend.ts';
 import { type DataType, isTensor, type Tensor } from './core.ts';
 import type { Argument, DeviceArray } from './device.ts';
 import { currentDevice } from './devices.ts';
-import { type ElementType, Graph, type Value } from './graph.ts';
+import { type ElementType, Graph, type Traits, type Value } from './graph.ts';
+import { timeKernel } from './profile.ts';
 
 /** A tensor, a float scalar, an int64 vector, or an input that is left out. */
 export type KernelInput = Tensor | number | readonly number[] | undefined | null;
@@ -17,26 +18,6 @@ export interface Kernel<Attributes> {
   all(inputs: KernelInput[], attributes: Attributes): Tensor[];
 }
 
-export interface KernelTime {
-  name: string;
-  calls: number;
-  seconds: number;
-}
-
-let profile: Map<string, KernelTime> | undefined;
-
-/** Times every kernel until `stop`, which gives the totals, the costliest first. */
-export function startProfile(): { stop(): KernelTime[] } {
-  const times = new Map<string, KernelTime>();
-  profile = times;
-  return {
-    stop: () => {
-      if (profile === times) profile = undefined;
-      return [...times.values()].sort((a, b) => b.seconds - a.seconds);
-    },
-  };
-}
-
 function typeOf(input: KernelInput): ElementType | undefined {
   if (input === undefined || input === null) return undefined;
   if (typeof input === 'number') return 'float32';
@@ -46,41 +27,44 @@ function typeOf(input: KernelInput): ElementType | undefined {
 function execute(graph: Graph, inputs: KernelInput[]): Tensor[] {
   const device = currentDevice();
   const args: Argument[] = [];
+  let learned = false;
   for (const input of inputs) {
-    if (isTensor(input)) args.push({ array: storageOf(input).on(device), shape: input.shape });
-    else if (input !== undefined && input !== null) args.push(input);
+    if (isTensor(input)) {
+      const storage = storageOf(input);
+      learned ||= storage.learned;
+      args.push({ array: storage.on(device), shape: input.shape });
+    } else if (input !== undefined && input !== null) args.push(input);
   }
-  const start = profile ? performance.now() : 0;
   let arrays: DeviceArray[];
   try {
-    arrays = device.run(graph, args);
+    arrays = timeKernel(graph.name, () => device.run(graph, args));
   } catch (error) {
     if (!(error instanceof Error) || error.name !== 'Error') throw error;
     const shapes = inputs.filter(isTensor).map(({ shape }) => `[${shape.join(', ')}]`);
     throw new Error(`${graph.name} failed on shapes ${shapes.join(', ')}: ${error.message}`);
   }
-  if (profile) {
-    const time = profile.get(graph.name) ?? { name: graph.name, calls: 0, seconds: 0 };
-    time.calls++;
-    time.seconds += (performance.now() - start) / 1000;
-    profile.set(graph.name, time);
-  }
   tracing.record?.(graph, args, arrays);
-  return arrays.map((array) => adopt(device, array));
+  return arrays.map((array) => adopt(device, array, learned));
 }
 
 /**
  * A computation that runs as one graph, with no gradient. A graph is built and kept for each value of the attributes
  * and each mix of input types, so pass whatever varies from call to call (lengths, rates) as an input.
  */
-export function kernel<Attributes = void>(name: string, build: KernelBuilder<Attributes>): Kernel<Attributes> {
+export function kernel<Attributes = void>(
+  name: string,
+  build: KernelBuilder<Attributes>,
+  traits?: Traits,
+): Kernel<Attributes> {
   const graphs = new Map<string, Graph>();
   const all = (inputs: KernelInput[], attributes: Attributes): Tensor[] => {
     let key = typeof attributes === 'object' ? JSON.stringify(attributes) : String(attributes);
     for (const input of inputs) key += typeOf(input);
+    const native = onNative();
+    if (native) key += '+';
     let graph = graphs.get(key);
     if (!graph) {
-      const g = new Graph(name);
+      const g = new Graph(name, { ...traits, native });
       const values = inputs.map(typeOf).map((type) => type && g.input(type));
       for (const value of [build(g, values as Value[], attributes)].flat()) g.output(value);
       graphs.set(key, g);
@@ -93,6 +77,11 @@ export function kernel<Attributes = void>(name: string, build: KernelBuilder<Att
 
 /** While a model is traced for export, `record` sees each kernel, and none takes a shortcut that depends on a length. */
 export const tracing: { record?: (graph: Graph, args: Argument[], outputs: DeviceArray[]) => void } = {};
+
+/** Whether TensorFlow runs the kernels, so that its own ops may be used. */
+export function onNative(): boolean {
+  return currentDevice().native === true;
+}
 
 /** Whether a kernel may take a shortcut that only ONNX Runtime's CPU library has, and that no export may hold. */
 export function cpuShortcuts(): boolean {
@@ -115,9 +104,12 @@ function elementwise(run: (inputs: KernelInput[]) => Tensor[], inputs: KernelInp
 export function elementwiseKernel<Attributes = void>(
   name: string,
   build: KernelBuilder<Attributes>,
+  traits?: Traits,
 ): Kernel<Attributes> {
-  const plain = kernel(name, build);
-  return withFirst((inputs, attributes) => elementwise((given) => plain.all(given, attributes), inputs));
+  const plain = kernel(name, build, traits);
+  return withFirst((inputs, attributes) =>
+    onNative() ? plain.all(inputs, attributes) : elementwise((given) => plain.all(given, attributes), inputs),
+  );
 }
 
 function withFirst<Attributes>(all: Kernel<Attributes>['all']): Kernel<Attributes> {

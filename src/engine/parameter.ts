@@ -5,12 +5,18 @@ import type { VariableClass } from './types.ts';
 
 let nextId = -1;
 
+function claim(value: Tensor, learned: boolean): void {
+  const storage = storageOf(value);
+  storage.lasting = true;
+  storage.learned ||= learned;
+}
+
 /** A tensor that belongs to no scope and can be assigned: a weight, a running statistic, an optimizer's moment. */
 export class Parameter extends (tf.Variable as unknown as VariableClass) {
   private gradient: Tensor | undefined;
 
   constructor(initial: Tensor, trainable = true) {
-    storageOf(initial);
+    claim(initial, trainable);
     super(initial, trainable, '', nextId--);
     engine.incRef(this, engine.backend);
   }
@@ -31,7 +37,8 @@ export class Parameter extends (tf.Variable as unknown as VariableClass) {
   }
 
   override assign(value: Tensor): void {
-    if (storageOf(value) !== this.dataId) super.assign(value);
+    claim(value, storageOf(this).learned);
+    if (value.dataId !== this.dataId) super.assign(value);
   }
 
   override dispose(): void {

@@ -1,5 +1,6 @@
 import { alias } from './backend.ts';
 import { engine, isTensor, type Tensor } from './core.ts';
+import { settle } from './settle.ts';
 import type { Scope } from './types.ts';
 
 /** The tensors in `value`: itself, or those in its arrays, maps and fields at any depth. */
@@ -16,31 +17,6 @@ export function tensorsIn(value: unknown, found: Tensor[] = [], seen?: Set<objec
     tensorsIn(item, found, visited);
   }
   return found;
-}
-
-/** Calls `finish` with the result of `work` once it has one, or with nothing if it fails. `work` may be async. */
-export function settle<Result>(work: () => Result, finish: (result?: unknown) => void): Result {
-  let result: Result;
-  try {
-    result = work();
-  } catch (error) {
-    finish();
-    throw error;
-  }
-  if (!(result instanceof Promise)) {
-    finish(result);
-    return result;
-  }
-  return result.then(
-    (value) => {
-      finish(value);
-      return value;
-    },
-    (error) => {
-      finish();
-      throw error;
-    },
-  ) as Result;
 }
 
 /** Scopes may close out of order when async work overlaps, so this one is looked up and not popped. */

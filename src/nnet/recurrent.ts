@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { dropout, linear, maskBefore, type Parameter, type Tensor, tf } from '../engine/index.ts';
+import { cudnnLstm } from '../engine/ops/cudnn-lstm.ts';
 import { inferLstm } from '../engine/ops/lstm-inference.ts';
 import { gru, lstm, type Recurrence, type RecurrenceOptions } from '../engine/ops/recurrent.ts';
 import { declare } from '../support/component.ts';
@@ -69,6 +70,14 @@ export function stepMask(lengths: Tensor, time: number): Tensor {
   return maskBefore(steps.floor(), time).transpose().expandDims(2);
 }
 
+/** How many steps of each item `stepMask` counts, rounded as it rounds them. */
+function stepCounts(lengths: Tensor | undefined, batch: number, time: number): number[] {
+  if (!lengths) return new Array(batch).fill(time);
+  const { fround } = Math;
+  const count = (share: number): number => Math.floor(fround(fround(share * time) * fround(1 + 1e-6)));
+  return Array.from(lengths.dataSync(), (share) => Math.min(Math.max(count(share), 1), time));
+}
+
 /** Layers of one kind of cell, in one or both directions, under PyTorch's parameter names. */
 abstract class Recurrent extends Module {
   readonly options: Settings;
@@ -96,6 +105,9 @@ abstract class Recurrent extends Module {
 
   protected abstract recur(x: Tensor, weights: Weights, states: Tensor[], options: RecurrenceOptions): Recurrence;
 
+  /** Both directions of a layer as one call, where the device has one. */
+  protected readonly fused?: typeof cudnnLstm;
+
   /** `initial` has an entry for each kind of state that the cell keeps. */
   protected run(
     input: Tensor,
@@ -119,19 +131,26 @@ abstract class Recurrent extends Module {
     let x = input.reshape([batch, time, input_size]).transpose([1, 0, 2]); // [time, batch, features]
     for (const [depth, layer] of this.layers.entries()) {
       if (depth > 0 && this.training) x = dropout(x, this.options.dropout);
-      const outputs = layer.map((weights, direction) => {
-        const from = starts.map((states) => states?.[ends.length] ?? zeros);
-        const { output, states } = this.recur(x, weights, from, { mask, reverse: direction === 1 });
-        ends.push(states);
-        return output;
-      });
-      x = tf.concat(outputs, 2);
+      const from = layer.map((_, direction) => starts.map((states) => states?.[ends.length + direction] ?? zeros));
+      const whole = this.fused?.(x, layer, from, () => stepCounts(lengths, batch, time));
+      const parts = whole
+        ? []
+        : layer.map((weights, at) => this.recur(x, weights, from[at], { mask, reverse: at === 1 }));
+      ends.push(...(whole?.states ?? parts.map(({ states }) => states)));
+      x =
+        whole?.output ??
+        tf.concat(
+          parts.map(({ output }) => output),
+          2,
+        );
     }
     return { output: x.transpose([1, 0, 2]), state: initial.map((_, kind) => tf.stack(ends.map((end) => end[kind]))) };
   }
 }
 
 class LstmLayers extends Recurrent {
+  protected override readonly fused = cudnnLstm;
+
   constructor(settings: Settings) {
     super(settings, 4);
   }

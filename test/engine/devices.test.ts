@@ -3,9 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { chmodSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { Graph } from '../../src/engine/graph.ts';
 import { useDevice } from '../../src/engine/index.ts';
-import { NativeDevice } from '../../src/engine/native/device.ts';
 import { openCuda } from '../../src/engine/native/open.ts';
 import { installNative } from '../../src/engine/native/setup.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
@@ -63,16 +61,6 @@ test('a card that the driver does not list is refused', posix, (t) => {
 
 test('an unknown device is refused with the names that exist', () => {
   assert.throws(() => useDevice({ device: 'gpu' }), /Unknown device "gpu". Use cpu, cuda, cuda:N or tensorflow/);
-});
-
-test('running out of device memory names the batch size and gradient accumulation', () => {
-  const executeOp = () => {
-    throw new Error('Invalid TF_Status: 8\nMessage: OOM when allocating tensor with shape[64,1024,3000]');
-  };
-  const graph = new Graph('exp');
-  graph.output(graph.op('Exp', [graph.input()]));
-  const device = new NativeDevice('cuda:0', { createTensor: () => 0, executeOp }, 1);
-  assert.throws(() => device.run(graph, [1]), /cuda:0 ran out of memory.*batch_size.*grad_accumulation_factor/);
 });
 
 test('a setup that fails leaves nothing in the cache folder', posix, (t) => {

@@ -1,14 +1,11 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
-import koffi from 'koffi';
-import protobuf from 'protobufjs';
 import { checkKernels } from '../../src/diagnostics/device-check.ts';
 import { openDevice } from '../../src/engine/devices.ts';
 import { findBinding } from '../../src/engine/native/binding.ts';
-import { TYPE_NUMBERS } from '../../src/engine/native/runtime.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 
 const root = join(import.meta.dirname, '../..');
@@ -49,41 +46,21 @@ test('doctor finds every kernel and every recipe in agreement with the CPU', nat
   );
 });
 
-const KERNEL_LIST = protobuf
-  .parse(`syntax = "proto3";
-    message Types { repeated int32 type = 6; }
-    message Allowed { Types list = 1; }
-    message Constraint { string name = 1; Allowed allowed = 2; }
-    message Kernel { string op = 1; string device = 2; repeated Constraint constraint = 3; }
-    message KernelList { repeated Kernel kernel = 1; }`)
-  .root.lookupType('KernelList');
-
-const wheelLibrary = binding && join(dirname(binding), 'site/tensorflow/libtensorflow_cc.so.2');
-
-test("each op that the kernels use is in TensorFlow's list of GPU kernels, for the type it is used with", {
-  skip: native.skip || (!existsSync(wheelLibrary) && 'the list is read from the library of a wheel'),
-}, () => {
-  checkKernels('tensorflow');
-  const library = koffi.load(wheelLibrary);
-  const status = library.func('void *TF_NewStatus()')();
-  const listFor = library.func('void *TF_GetRegisteredKernelsForOp(const char *, void *)');
-  const onGpu = (use) => {
-    const [op, type] = use.split(' ');
-    const { data, length } = koffi.decode(listFor(op, status), koffi.struct({ data: 'void *', length: 'size_t' }));
-    const takesType = ({ name, allowed }) =>
-      !['T', 'SrcT', 'Tparams', ...(op === 'Range' ? ['Tidx'] : [])].includes(name) ||
-      allowed.list.type.includes(TYPE_NUMBERS[type]);
-    const { kernel } = KERNEL_LIST.decode(new Uint8Array(koffi.view(data, Number(length))));
-    return kernel.some(({ device, constraint }) => ['GPU', 'DEFAULT'].includes(device) && constraint.every(takesType));
-  };
-  const { opsUsed } = openDevice('tensorflow');
-  assert.ok(opsUsed.length > 80);
-  assert.equal(onGpu('StringJoin float32'), false);
-  assert.deepEqual(
-    opsUsed.filter((use) => !onGpu(use)),
-    [],
-  );
-});
+test(
+  "each op that the kernels use is in TensorFlow's list of GPU kernels, for the type it is used with",
+  native,
+  () => {
+    checkKernels('tensorflow');
+    const { tf, functions } = openDevice('tensorflow');
+    const onGpu = (use) => tf.hasKernel(...use.split(' '), 'GPU');
+    assert.ok(functions.used.size > 80);
+    assert.equal(onGpu('StringJoin float32'), false);
+    assert.deepEqual(
+      [...functions.used].filter((use) => !onGpu(use)),
+      [],
+    );
+  },
+);
 
 // Augmentation uploads noise and filters, which are data as the batch is, so it is off here.
 const WITHOUT_AUGMENTATION = { voxceleb: ['--wav_augment=null'], librimix: [], metricgan: [], mstacotron2: [] };

@@ -1,6 +1,7 @@
 import { differentiable } from '../autograd.ts';
 import { sizeOf, type Tensor, tf } from '../core.ts';
 import { kernel } from '../kernel.ts';
+import { asProduct, narrowed } from '../narrow.ts';
 import { linear } from '../ops/linear.ts';
 import { sumTo } from './binary.ts';
 import { listOf, register } from './register.ts';
@@ -12,13 +13,14 @@ const product = kernel<[boolean, boolean]>('MatMul', (g, [a, b], [transA, transB
 
 function matMul(a: Tensor, b: Tensor, transA: boolean, transB: boolean): Tensor {
   return differentiable([a, b], (save, needs) => {
-    const [heldA, heldB] = [save(needs[1] ? a : undefined), save(needs[0] ? b : undefined)];
+    const [left, right] = [narrowed(a), narrowed(b)];
+    const [heldA, heldB] = [save(needs[1] ? left : undefined), save(needs[0] ? right : undefined)];
     const gradientA = (dy: Tensor): Tensor =>
       transA ? product([heldB, dy], [transB, true]) : product([dy, heldB], [false, !transB]);
     const gradientB = (dy: Tensor): Tensor =>
       transB ? product([dy, heldA], [true, transA]) : product([heldA, dy], [!transA, false]);
     return {
-      value: product([a, b], [transA, transB]),
+      value: product([left, right], [transA, transB]),
       backward: (dy) => [
         needs[0] ? sumTo(gradientA(dy), a.shape) : undefined,
         needs[1] ? sumTo(gradientB(dy), b.shape) : undefined,
@@ -27,8 +29,13 @@ function matMul(a: Tensor, b: Tensor, transA: boolean, transB: boolean): Tensor 
   });
 }
 
-register<{ transposeA: boolean; transposeB: boolean }>('BatchMatMul', (inputs, { transposeA, transposeB }) => {
-  const [a, b] = [cast(inputs.a, 'float32'), cast(inputs.b, 'float32')];
+type Transposes = Record<'transposeA' | 'transposeB', boolean>;
+
+register<Transposes>('BatchMatMul', ({ a, b }, attributes) =>
+  asProduct('trainable' in b ? [b] : [a, b], () => batched(cast(a, 'float32'), cast(b, 'float32'), attributes)),
+);
+
+function batched(a: Tensor, b: Tensor, { transposeA, transposeB }: Transposes): Tensor {
   if (b.rank === 2 && !transposeA) {
     // One tall product, not one for each item.
     if (transposeB) return linear(a, b);
@@ -37,7 +44,7 @@ register<{ transposeA: boolean; transposeB: boolean }>('BatchMatMul', (inputs, {
   const rank = Math.max(a.rank, b.rank);
   const widened = (x: Tensor): Tensor => x.reshape([...new Array(rank - x.rank).fill(1), ...x.shape]);
   return matMul(widened(a), widened(b), transposeA, transposeB);
-});
+}
 
 /** A tensor with a letter for each axis. */
 interface Term {

@@ -2,7 +2,7 @@ import { differentiable } from '../autograd.ts';
 import { alias } from '../backend.ts';
 import { axisOf, type DataType, sameShape, sizeOf, type Tensor, tf, upTo } from '../core.ts';
 import { END } from '../graph.ts';
-import { kernel, tracing } from '../kernel.ts';
+import { type Kernel, type KernelBuilder, kernel, onNative, tracing } from '../kernel.ts';
 import { sumTo } from './binary.ts';
 import { listOf, register } from './register.ts';
 
@@ -56,22 +56,30 @@ register<{ perm: number[] }>('Transpose', ({ x }, { perm }) =>
   })),
 );
 
-const join = kernel<number>('Concat', (g, parts, axis) => g.concat(parts, axis));
-const cut = kernel<[number, number]>('Split', (g, [x, sizes], [axis, count]) =>
+/** The kernels for lists, as a pair: for a short list, and for the groups of a long one, whose length may well vary. */
+function listKernels<Attributes>(name: string, build: KernelBuilder<Attributes>): Kernel<Attributes>[] {
+  return [kernel(name, build), kernel(name, build, { apart: true })];
+}
+
+const join = listKernels<number>('Concat', (g, parts, axis) => g.concat(parts, axis));
+const cut = listKernels<[number, number]>('Split', (g, [x, sizes], [axis, count]) =>
   g.ops('Split', [x, sizes], count, { axis }),
 );
 
 /** Concatenation with no gradient, of any number of parts. */
-export function joined(parts: Tensor[], axis: number): Tensor {
+export function joined(parts: Tensor[], axis: number, long = parts.length > WIDEST): Tensor {
   if (parts.length === 1) return alias(parts[0]);
-  return join(parts.length <= WIDEST ? parts : groupsOf(parts).map((group) => joined(group, axis)), axis);
+  return join[Number(long)](
+    parts.length <= WIDEST ? parts : groupsOf(parts).map((group) => joined(group, axis, true)),
+    axis,
+  );
 }
 
-function pieces(x: Tensor, sizes: number[], axis: number): Tensor[] {
+function pieces(x: Tensor, sizes: number[], axis: number, long = sizes.length > WIDEST): Tensor[] {
   if (sizes.length === 1) return [alias(x)];
-  if (sizes.length <= WIDEST) return cut.all([x, sizes], [axis, sizes.length]);
+  if (sizes.length <= WIDEST) return cut[Number(long)].all([x, sizes], [axis, sizes.length]);
   const groups = groupsOf(sizes);
-  return pieces(x, groups.map(total), axis).flatMap((piece, index) => pieces(piece, groups[index], axis));
+  return pieces(x, groups.map(total), axis).flatMap((piece, index) => pieces(piece, groups[index], axis, true));
 }
 
 function concat(parts: Tensor[], axis: number): Tensor {
@@ -119,14 +127,15 @@ const sliceKernel = kernel('Slice', (g, [x, starts, ends, axes, steps]) =>
   g.op('Slice', [x, starts, ends, axes, steps]),
 );
 const padKernel = kernel<DataType>('Pad', (g, [x, pads, value], dtype) =>
-  g.op('Pad', [x, pads, dtype === 'float32' ? value : g.cast(value, dtype)]),
+  g.op('Pad', [x, pads, dtype === 'float32' ? value : value && g.cast(value, dtype)]),
 );
 
 /** Pads each axis by `before` and `after`; a negative amount cuts. */
 function padded(x: Tensor, before: number[], after: number[], value: number): Tensor {
   const pads = [...before, ...after];
   if (!tracing.record && pads.every((amount) => amount === 0)) return alias(x);
-  if (tracing.record || pads.every((amount) => amount >= 0)) return padKernel([x, pads, value], x.dtype as DataType);
+  if (tracing.record || pads.every((amount) => amount >= 0))
+    return padKernel([x, pads, value === 0 && onNative() ? undefined : value], x.dtype as DataType);
   const grow = (amounts: number[]): number[] => amounts.map((amount) => Math.max(amount, 0));
   const source = pads.some((amount) => amount > 0) ? padded(x, grow(before), grow(after), value) : x;
   const starts = before.map((amount) => Math.max(-amount, 0));

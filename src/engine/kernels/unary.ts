@@ -122,7 +122,9 @@ register<{ alpha: number }>('Step', ({ x }, { alpha }) => step(cast(x, 'float32'
 
 const leakyForward = kernel<number>('LeakyRelu', (g, [x], alpha) => g.op('LeakyRelu', [x], { alpha }));
 const leakyBackward = kernel<number>('LeakyRelu gradient', (g, [dy, x], alpha) =>
-  g.mul(dy, g.add(g.mul(g.positive(x), 1 - alpha), alpha)),
+  g.traits.native
+    ? g.op('LeakyReluGrad', [dy, x], { alpha })
+    : g.mul(dy, g.add(g.mul(g.positive(x), 1 - alpha), alpha)),
 );
 register<{ alpha: number }>('LeakyRelu', ({ x }, { alpha }) =>
   differentiable([x], (save) => {

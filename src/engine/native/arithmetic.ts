@@ -1,11 +1,12 @@
-import { sizeOf, upTo } from '../core.ts';
+import { sameShape, sizeOf, upTo } from '../core.ts';
 import { ELEMENT_TYPES } from '../graph.ts';
-import { transposed } from './layout.ts';
-import { type Item, index, isOnHost, numbersOf, type Runtime, scalarLike } from './runtime.ts';
+import { type Builder, broadcast } from './builder.ts';
+import { type Item, index, isFloat, isOnHost, numbersOf, scalarLike } from './items.ts';
+import { reshaped, transposed } from './layout.ts';
 import { fromFront, type Translation } from './translation.ts';
 
 const SAME_NAME = `Abs Acos Acosh Asin Asinh Atan Atanh BitwiseAnd BitwiseXor Ceil Cos Cosh Equal Erf Exp Floor Greater IsInf Less
-  Log Neg Pow Reciprocal Relu Sigmoid Sign Sin Sinh Softplus Sqrt Tan Tanh`;
+  Log Neg Pow Reciprocal Relu Rsqrt Sigmoid Sign Sin Sinh Softplus Sqrt Tan Tanh`;
 
 const RENAMED = {
   And: 'LogicalAnd',
@@ -26,7 +27,7 @@ const direct =
 
 /** An operator of two or more inputs. On shapes, which are int64 vectors on the host, it stays there. */
 function folded(op: string, onShapes: (a: number, b: number) => number): Translation {
-  const pair = (tf: Runtime, a: Item, b: Item): Item => {
+  const pair = (tf: Builder, a: Item, b: Item): Item => {
     if (!isOnHost(a) || !isOnHost(b) || a.type !== 'int64' || a.shape.length > 1 || b.shape.length > 1)
       return tf.call(op, [a, b]);
     const shape = a.shape.length === 0 || (b.shape.length === 1 && a.shape[0] === 1) ? b.shape : a.shape;
@@ -38,7 +39,15 @@ function folded(op: string, onShapes: (a: number, b: number) => number): Transla
   return (tf, inputs) => inputs.reduce((a, b) => pair(tf, a, b));
 }
 
-function clipped(tf: Runtime, x: Item, low: Item | number | undefined, high: Item | number | undefined): Item {
+const times = folded('Mul', (a, b) => a * b);
+
+/** A product with a gate is one op, which also keeps half precision. */
+const multiply: Translation = (tf, [a, b], ...rest) => {
+  const gate = isOnHost(b) ? undefined : b.gate;
+  return gate && sameShape(a.shape, gate.shape) ? tf.call('ReluGrad', [a, gate]) : times(tf, [a, b], ...rest);
+};
+
+function clipped(tf: Builder, x: Item, low: Item | number | undefined, high: Item | number | undefined): Item {
   const above = low === undefined ? x : tf.call('Maximum', [x, low]);
   return high === undefined ? above : tf.call('Minimum', [above, high]);
 }
@@ -46,17 +55,19 @@ function clipped(tf: Runtime, x: Item, low: Item | number | undefined, high: Ite
 const reduction =
   (op: string): Translation =>
   (tf, [x, given], { keepdims = 1, noop_with_empty_axes }) => {
-    const axes = given ? numbersOf(given) : [];
-    return tf.call(op, [x, axes.length > 0 || noop_with_empty_axes ? axes : upTo(x.shape.length)], {
-      keep_dims: keepdims === 1,
-    });
+    const rank = x.shape.length;
+    const listed = given ? numbersOf(given).map((axis) => fromFront(axis, rank)) : [];
+    const axes = listed.length > 0 || noop_with_empty_axes ? listed : upTo(rank);
+    const shape = x.shape.flatMap((length, axis) => (!axes.includes(axis) ? [length] : keepdims ? [1] : []));
+    return tf.shaped(op, [x, axes], shape, { keep_dims: keepdims === 1 });
   };
 
 const extremeIndex =
   (op: string): Translation =>
   (tf, [x], { axis = 0, keepdims = 1 }) => {
-    const found = tf.call(op, [x, index(axis)], { output_type: { type: 'int64' } });
-    return keepdims ? tf.call('Reshape', [found, x.shape.with(axis, 1)]) : found;
+    const shape = x.shape.toSpliced(axis, 1);
+    const [found] = tf.emit(op, [tf.cast(x, 'float32'), index(axis)], [{ shape, type: 'int64' }]);
+    return keepdims ? reshaped(tf, found, x.shape.with(axis, 1)) : found;
   };
 
 /** TensorFlow's softmax is along the last axis only. */
@@ -71,34 +82,23 @@ const alongAxis =
     return transposed(tf, tf.call(op, [transposed(tf, x, swap)]), swap);
   };
 
-const product: Translation = (tf, [a, b, bias], { transA, transB, alpha = 1, beta = 1 }) => {
-  const plain =
-    a.shape.length === 2 && b.shape.length === 2
-      ? tf.call('MatMul', [a, b], { transpose_a: transA === 1, transpose_b: transB === 1 })
-      : tf.call('BatchMatMulV2', [a, b], { adj_x: transA === 1, adj_y: transB === 1 });
-  const scaled = alpha === 1 ? plain : tf.call('Mul', [plain, alpha]);
-  return bias ? tf.call('AddV2', [scaled, beta === 1 ? bias : tf.call('Mul', [bias, beta])]) : scaled;
-};
-
-/** Channels last is the one layout that TensorFlow has on both its CPU and its GPU kernels. */
-const convolution: Translation = (
-  tf,
-  [x, weight, bias],
-  { strides = [1, 1], dilations = [1, 1], pads = [0, 0, 0, 0] },
-) => {
-  const y = tf.call('Conv2D', [transposed(tf, x, [0, 2, 3, 1]), transposed(tf, weight, [2, 3, 1, 0])], {
-    strides: [1, ...strides, 1],
-    dilations: [1, ...dilations, 1],
-    padding: 'EXPLICIT',
-    explicit_paddings: [0, 0, pads[0], pads[2], pads[1], pads[3], 0, 0],
-  });
-  return transposed(tf, bias ? tf.call('AddV2', [y, bias]) : y, [0, 3, 1, 2]);
+const product: Translation = (tf, [left, right, bias], { transA, transB, alpha = 1, beta = 1 }) => {
+  const [rows, inner] = transA ? left.shape.slice(-2).reverse() : left.shape.slice(-2);
+  const [depth, columns] = transB ? right.shape.slice(-2).reverse() : right.shape.slice(-2);
+  if (inner !== depth) throw new Error(`a row of ${inner} values cannot multiply a column of ${depth}.`);
+  const shape = [...broadcast([left.shape.slice(0, -2), right.shape.slice(0, -2)]), rows, columns];
+  // Scaling comes first, so that a sum in half precision has less chance to overflow.
+  const b = alpha === 1 ? right : tf.call('Mul', [right, alpha]);
+  const y =
+    shape.length === 2
+      ? tf.shaped('MatMul', [left, b], shape, { transpose_a: transA === 1, transpose_b: transB === 1 })
+      : tf.shaped('BatchMatMulV2', [left, b], shape, { adj_x: transA === 1, adj_y: transB === 1 });
+  return bias ? tf.call('AddV2', [y, tf.narrowed(beta === 1 ? bias : tf.call('Mul', [bias, beta]))]) : y;
 };
 
 const cast: Translation = (tf, [x], { to }) => {
   const type = to === ELEMENT_TYPES.float32 ? 'float32' : to === ELEMENT_TYPES.bool ? 'bool' : 'int64';
-  if (x.type === type) return x;
-  if (!isOnHost(x)) return tf.call('Cast', [x], { DstT: { type } });
+  if (x.type === type || !isOnHost(x)) return tf.cast(x, type);
   const convert = { float32: Math.fround, int64: Math.trunc, bool: (value: number) => Number(value !== 0) }[type];
   return { values: Array.from(x.values, convert), shape: x.shape, type };
 };
@@ -107,18 +107,19 @@ export const ARITHMETIC: Record<string, Translation> = {
   ...Object.fromEntries(SAME_NAME.split(/\s+/).map((op) => [op, direct(op)])),
   ...Object.fromEntries(Object.entries(RENAMED).map(([name, op]) => [name, direct(op)])),
   Add: folded('AddV2', (a, b) => a + b),
-  Sum: folded('AddV2', (a, b) => a + b),
+  Sum: (tf, inputs) => (inputs.length > 1 ? tf.call('AddN', inputs) : inputs[0]),
   Sub: folded('Sub', (a, b) => a - b),
-  Mul: folded('Mul', (a, b) => a * b),
+  Mul: multiply,
   Div: folded('Div', (a, b) => Math.trunc(a / b)),
   Max: folded('Maximum', Math.max),
   Min: folded('Minimum', Math.min),
   Cast: cast,
   Clip: (tf, [x, low, high]) => clipped(tf, x, low, high),
-  HardSigmoid: (tf, [x], { alpha = 0.2, beta = 0.5 }) => {
-    const scaled = tf.call('Mul', [x, alpha]);
-    return clipped(tf, beta === 0 ? scaled : tf.call('AddV2', [scaled, scalarLike(x, beta)]), 0, 1);
-  },
+  Positive: (tf, [x]) => ({
+    ...tf.cast(tf.call('Greater', [x, scalarLike(x, 0)]), isFloat(x.type) ? 'float32' : x.type),
+    gate: x,
+  }),
+  LeakyReluGrad: (tf, inputs, { alpha = 0.01 }) => tf.call('LeakyReluGrad', inputs, { alpha: { float: alpha } }),
   LeakyRelu: (tf, [x], { alpha = 0.01 }) => tf.call('LeakyRelu', [x], { alpha: { float: alpha } }),
   ReduceSum: reduction('Sum'),
   ReduceMean: reduction('Mean'),
@@ -128,15 +129,29 @@ export const ARITHMETIC: Record<string, Translation> = {
   ArgMax: extremeIndex('ArgMax'),
   ArgMin: extremeIndex('ArgMin'),
   CumSum: (tf, [x, axis], { exclusive, reverse }) =>
-    tf.call('Cumsum', [x, index(numbersOf(axis)[0])], { exclusive: exclusive === 1, reverse: reverse === 1 }),
-  TopK: (tf, [x, count]) => {
-    const [values, indices] = tf.callAll('TopKV2', [x, index(numbersOf(count)[0])], 2);
-    return [values, tf.call('Cast', [indices], { DstT: { type: 'int64' } })];
+    tf.shaped('Cumsum', [x, index(numbersOf(axis)[0])], x.shape, {
+      exclusive: exclusive === 1,
+      reverse: reverse === 1,
+    }),
+  TopK: (tf, [x, given]) => {
+    const [count] = numbersOf(given);
+    const shape = x.shape.with(-1, count);
+    const source = isFloat(x.type) ? tf.cast(x, 'float32') : x;
+    const [values, indices] = tf.emit(
+      'TopKV2',
+      [source, index(count)],
+      [
+        { shape, type: source.type },
+        { shape, type: 'int32' },
+      ],
+    );
+    return [values, tf.cast(indices, 'int64')];
   },
+  HalfSumOfSquares: (tf, [x]) => tf.shaped('L2Loss', [x], []),
+  Narrow: (tf, [x]) => tf.narrowed(x),
   Softmax: alongAxis('Softmax'),
   LogSoftmax: alongAxis('LogSoftmax'),
   MatMul: product,
   FusedMatMul: product,
   Gemm: product,
-  Conv: convolution,
 };

@@ -11,25 +11,11 @@ export const BINDING_FILE = 'tfjs_binding.node';
 /** What `sbts setup` installs: TensorFlow alone, or with the CUDA libraries. */
 export type Flavour = 'tensorflow' | 'cuda';
 
-export interface Handle {
-  id: number;
-  shape: number[];
-  dtype: number;
-}
-
-/** The native half of tfjs-node-gpu. Its JavaScript half is not used: see docs/devices.md. */
+/** The native half of tfjs-node-gpu, which loads TensorFlow and finds the card. See tensorflow.ts for the rest. */
 export interface Binding {
+  file: string;
   TF_Version: string;
   isUsingGpuDevice(): boolean;
-  createTensor(shape: readonly number[], dtype: number, values: ArrayBufferView): number;
-  deleteTensor(id: number): void;
-  tensorDataSync(id: number): Float32Array | Int32Array | Uint8Array | BigInt64Array;
-  executeOp(
-    name: string,
-    attributes: { name: string; type: number; value: unknown }[],
-    inputs: number[],
-    outputs: number,
-  ): Handle[];
 }
 
 /** The binding in an installed copy of the package, if its install script has run. */
@@ -78,12 +64,11 @@ export function loadBinding(file: string, card: string, threads: number): Bindin
   env.TF_ENABLE_ONEDNN_OPTS ??= '0';
   env.TF_NUM_INTRAOP_THREADS = String(threads);
   env.TF_NUM_INTEROP_THREADS = '1';
-  // Recent cards would otherwise multiply float32 with a 10-bit mantissa.
-  env.NVIDIA_TF32_OVERRIDE ??= '0';
   const compiler = join(dirname(file), 'site/nvidia/cuda_nvcc');
   if (existsSync(compiler)) env.XLA_FLAGS ??= `--xla_gpu_cuda_data_dir=${compiler}`;
   try {
-    loaded = { binding: createRequire(import.meta.url)(file), card };
+    const { TF_Version, isUsingGpuDevice } = createRequire(import.meta.url)(file);
+    loaded = { binding: { file, TF_Version, isUsingGpuDevice }, card };
   } catch (error) {
     const setup = card === '-1' ? 'tensorflow' : 'cuda';
     throw new InputError(`${file} does not load: ${messageOf(error)}. Run \`sbts setup ${setup} --force\`.`);

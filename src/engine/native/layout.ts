@@ -1,28 +1,62 @@
 import { sameShape, sizeOf, upTo } from '../core.ts';
-import { type Item, index, isOnHost, numbersOf, type OnHost, type Runtime, scalarLike } from './runtime.ts';
+import { END } from '../graph.ts';
+import { type Builder, broadcast } from './builder.ts';
+import { type Item, index, isOnHost, numbersOf, type OnHost } from './items.ts';
 import { fromFront, type Translation } from './translation.ts';
 
 const vector = (values: readonly number[]): OnHost => ({ values, shape: [values.length], type: 'int64' });
 const isShape = (item: Item): item is OnHost => isOnHost(item) && item.type === 'int64' && item.shape.length === 1;
 const whole = (value: number): OnHost => ({ values: [value], shape: [], type: 'int64' });
 
-export function reshaped(tf: Runtime, x: Item, shape: readonly number[]): Item {
+export function reshaped(tf: Builder, x: Item, shape: readonly number[]): Item {
   if (sameShape(x.shape, shape)) return x;
-  return isOnHost(x) ? { ...x, shape } : tf.call('Reshape', [x, shape]);
+  if (sizeOf(shape) !== sizeOf(x.shape)) throw new Error(`[${x.shape}] cannot be reshaped to [${shape}].`);
+  return isOnHost(x) ? { ...x, shape } : tf.shaped('Reshape', [x, shape], shape);
 }
 
-export function transposed(tf: Runtime, x: Item, perm: readonly number[]): Item {
-  return perm.every((axis, at) => axis === at) ? x : tf.call('Transpose', [x, perm]);
+export function transposed(tf: Builder, x: Item, perm: readonly number[]): Item {
+  return perm.every((axis, at) => axis === at)
+    ? x
+    : tf.shaped(
+        'Transpose',
+        [x, perm],
+        perm.map((axis) => x.shape[axis]),
+      );
 }
 
-function counting(tf: Runtime, start: number, limit: number, step = 1): Item {
+function counting(tf: Builder, start: number, limit: number, step = 1): Item {
   // ONNX gives an empty range where TensorFlow would refuse.
   const end = step > 0 ? Math.max(start, limit) : Math.min(start, limit);
-  return tf.call('Range', [whole(start), whole(end), whole(step)]);
+  // A GPU's Range takes its bounds from host memory. An int64 constant lies on the card, and would be read back.
+  const bounds = [start, end, step].map(
+    (bound) => tf.emit('_HostCast', [index(bound)], [{ shape: [], type: 'int64' }])[0],
+  );
+  return tf.shaped('Range', bounds, [Math.ceil((end - start) / step) || 0]);
+}
+
+function gathered(tf: Builder, x: Item, indices: Item, axis: number): Item {
+  return tf.shaped('GatherV2', [x, indices, index(axis)], x.shape.toSpliced(axis, 1, ...indices.shape));
+}
+
+/** Takes every `steps`th element from `starts` to before `ends`, along each axis. */
+export function sliced(tf: Builder, x: Item, starts: number[], ends: number[], steps = starts.map(() => 1)): Item {
+  const shape = x.shape.map((length, axis) => {
+    const back = steps[axis] < 0 ? 1 : 0;
+    const within = (at: number): number => Math.min(Math.max(fromFront(at, length), -back), length - back);
+    return Math.max(0, Math.ceil((within(ends[axis]) - within(starts[axis])) / steps[axis]));
+  });
+  return tf.shaped('StridedSlice', [x, starts, ends, steps], shape);
+}
+
+/** Pads each axis by a pair of amounts, with zeros unless `op` and its `rest` of inputs say otherwise. */
+export function padded(tf: Builder, x: Item, pairs: number[][], op = 'Pad', ...rest: Item[]): Item {
+  const paddings: OnHost = { values: pairs.flat(), shape: [pairs.length, 2], type: 'int32' };
+  const shape = x.shape.map((length, axis) => length + pairs[axis][0] + pairs[axis][1]);
+  return tf.shaped(op, [x, paddings, ...rest], shape, op === 'MirrorPad' ? { mode: 'REFLECT' } : undefined);
 }
 
 /** Indices as TensorFlow takes them: none negative. */
-function fromStart(tf: Runtime, indices: Item, length: number): Item {
+function fromStart(tf: Builder, indices: Item, length: number): Item {
   if (isOnHost(indices)) return { ...indices, values: Array.from(indices.values, (at) => fromFront(at, length)) };
   const shift = tf.call('Mul', [
     tf.call('Maximum', [tf.call('Minimum', [indices, whole(0)]), whole(-1)]),
@@ -48,7 +82,13 @@ const slice: Translation = (tf, [x, startList, endList, axisList, stepList]) => 
     x.shape.map((length, axis) => (axes.includes(axis) ? given[axes.indexOf(axis)] : rest(length)));
   const steps = per(stepList ? numbersOf(stepList) : starts.map(() => 1), () => 1);
   if (isShape(x) && steps[0] === 1) return vector(numbersOf(x).slice(starts[0], ends[0]));
-  return tf.call('StridedSlice', [x, per(starts, () => 0), per(ends, (length) => length), steps]);
+  return sliced(
+    tf,
+    x,
+    per(starts, () => 0),
+    per(ends, () => END),
+    steps,
+  );
 };
 
 const pad: Translation = (tf, [x, amounts, value, axisList], { mode = 'constant' }) => {
@@ -57,9 +97,8 @@ const pad: Translation = (tf, [x, amounts, value, axisList], { mode = 'constant'
   const pairs = x.shape.map((_, axis) =>
     axes.includes(axis) ? [0, axes.length].map((side) => pads[axes.indexOf(axis) + side]) : [0, 0],
   );
-  const paddings: OnHost = { values: pairs.flat(), shape: [pairs.length, 2], type: 'int32' };
-  if (mode === 'constant') return tf.call('PadV2', [x, paddings, value ?? scalarLike(x, 0)]);
-  if (mode === 'reflect') return tf.call('MirrorPad', [x, paddings], { mode: 'REFLECT' });
+  if (mode === 'constant') return value ? padded(tf, x, pairs, 'PadV2', value) : padded(tf, x, pairs);
+  if (mode === 'reflect') return padded(tf, x, pairs, 'MirrorPad');
   return axes.reduce((y, axis) => {
     const length = x.shape[axis];
     const steps = counting(tf, -pairs[axis][0], length + pairs[axis][1]);
@@ -67,7 +106,7 @@ const pad: Translation = (tf, [x, amounts, value, axisList], { mode = 'constant'
       mode === 'wrap'
         ? tf.call('FloorMod', [steps, whole(length)])
         : tf.call('Minimum', [tf.call('Maximum', [steps, whole(0)]), whole(length - 1)]);
-    return tf.call('GatherV2', [y, sources, index(axis)]);
+    return gathered(tf, y, sources, axis);
   }, x);
 };
 
@@ -78,11 +117,11 @@ const expand: Translation = (tf, [x, target]) => {
     const asked = wanted[axis - rank + wanted.length] ?? 1;
     return asked === 1 ? (x.shape[axis - rank + x.shape.length] ?? 1) : asked;
   });
-  return sameShape(shape, x.shape) ? x : tf.call('BroadcastTo', [x, shape]);
+  return sameShape(shape, x.shape) ? x : tf.shaped('BroadcastTo', [x, shape], broadcast([shape, x.shape]));
 };
 
 /** For GatherElements and ScatterElements: the place of each element in the flattened `x`, as [count, 1]. */
-function flatIndices(tf: Runtime, x: Item, indices: Item, along: number): Item {
+function flatIndices(tf: Builder, x: Item, indices: Item, along: number): Item {
   const rank = x.shape.length;
   const terms = x.shape.map((length, axis) => {
     const stride = sizeOf(x.shape.slice(axis + 1));
@@ -97,7 +136,7 @@ function flatIndices(tf: Runtime, x: Item, indices: Item, along: number): Item {
   );
 }
 
-const flat = (tf: Runtime, x: Item): Item => reshaped(tf, x, [sizeOf(x.shape)]);
+const flat = (tf: Builder, x: Item): Item => reshaped(tf, x, [sizeOf(x.shape)]);
 
 export const LAYOUT: Record<string, Translation> = {
   Identity: (_, [x]) => x,
@@ -125,17 +164,24 @@ export const LAYOUT: Record<string, Translation> = {
   Transpose: (tf, [x], { perm }) => transposed(tf, x, perm ?? upTo(x.shape.length).reverse()),
   Concat: (tf, parts, { axis = 0 }) => {
     if (parts.every(isShape)) return vector(parts.flatMap(numbersOf));
-    return parts.length === 1
-      ? parts[0]
-      : tf.call('ConcatV2', [...parts, index(axis)], {
-          N: parts.length,
-          T: { type: parts[0].type },
-          Tidx: { type: 'int32' },
-        });
+    if (parts.length === 1) return parts[0];
+    const along = fromFront(axis, parts[0].shape.length);
+    const shape = parts[0].shape.with(
+      along,
+      parts.reduce((sum, part) => sum + part.shape[along], 0),
+    );
+    if (parts.some((part) => !sameShape(part.shape.with(along, shape[along]), shape)))
+      throw new Error(`the parts differ along another axis than ${along}.`);
+    return tf.shaped('ConcatV2', [...parts, index(along)], shape);
   },
   Split: (tf, [x, given], { axis = 0 }, count) => {
-    const sizes = given ? numbersOf(given) : new Array(count).fill(x.shape[fromFront(axis, x.shape.length)] / count);
-    return tf.callAll('SplitV', [x, sizes, index(axis)], count, { num_split: count });
+    const along = fromFront(axis, x.shape.length);
+    const sizes: number[] = given ? numbersOf(given) : new Array(count).fill(x.shape[along] / count);
+    return tf.several(
+      'SplitV',
+      [x, sizes, index(along)],
+      sizes.map((size) => x.shape.with(along, size)),
+    );
   },
   Slice: slice,
   Pad: pad,
@@ -144,12 +190,20 @@ export const LAYOUT: Record<string, Translation> = {
     const along = fromFront(axis, x.shape.length);
     if (isShape(x) && isOnHost(indices))
       return { ...indices, values: numbersOf(indices).map((at) => numbersOf(x).at(at) ?? 0) };
-    return tf.call('GatherV2', [x, fromStart(tf, indices, x.shape[along]), index(along)]);
+    return gathered(tf, x, fromStart(tf, indices, x.shape[along]), along);
   },
   GatherElements: (tf, [x, indices], { axis = 0 }) =>
-    reshaped(tf, tf.call('GatherNd', [flat(tf, x), flatIndices(tf, x, indices, axis)]), indices.shape),
+    reshaped(
+      tf,
+      tf.shaped('GatherNd', [flat(tf, x), flatIndices(tf, x, indices, axis)], [sizeOf(indices.shape)]),
+      indices.shape,
+    ),
   ScatterElements: (tf, [x, indices, updates], { axis = 0, reduction }) => {
     const op = reduction === 'add' ? 'TensorScatterAdd' : 'TensorScatterUpdate';
-    return reshaped(tf, tf.call(op, [flat(tf, x), flatIndices(tf, x, indices, axis), flat(tf, updates)]), x.shape);
+    return reshaped(
+      tf,
+      tf.shaped(op, [flat(tf, x), flatIndices(tf, x, indices, axis), flat(tf, updates)], [sizeOf(x.shape)]),
+      x.shape,
+    );
   },
 };

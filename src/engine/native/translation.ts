@@ -1,5 +1,6 @@
 import type { Graph } from '../graph.ts';
-import type { Item, Runtime } from './runtime.ts';
+import type { Builder } from './builder.ts';
+import type { Item } from './items.ts';
 
 /** The attributes of the ONNX operators that kernels use. */
 export interface Attributes {
@@ -7,8 +8,10 @@ export interface Attributes {
   axis?: number;
   beta?: number;
   body?: Graph;
+  depthwise?: number;
   dilations?: number[];
   end?: number;
+  epsilon?: number;
   exclusive?: number;
   keepdims?: number;
   mode?: string;
@@ -22,12 +25,13 @@ export interface Attributes {
   start?: number;
   strides?: number[];
   to?: number;
+  training?: number;
   transA?: number;
   transB?: number;
 }
 
 /** One ONNX operator in terms of TensorFlow's ops. An optional input that is left out is `undefined`. */
-export type Translation = (tf: Runtime, inputs: Item[], attributes: Attributes, outputs: number) => Item | Item[];
+export type Translation = (tf: Builder, inputs: Item[], attributes: Attributes, outputs: number) => Item | Item[];
 
 /** `axis` counted from the front. */
 export function fromFront(axis: number, rank: number): number {

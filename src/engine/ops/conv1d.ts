@@ -5,6 +5,7 @@ import { END, type Graph, type Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
 import { checkLength, type Framing, frame, framesOf, overlapAdd, type PaddingMode, padTime, spaced } from './frames.ts';
 import { asRows, dense, linear } from './linear.ts';
+import { hasNativeConvolution, nativeConvolution, nativeTransposed } from './native-conv.ts';
 
 export interface Conv1dOptions {
   stride?: number;
@@ -116,6 +117,11 @@ export function conv1d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv1d
     return conv1d(padTime(x, [left, right], padding_mode), weight, bias, { stride, dilation, groups });
   }
   if (size === 1 && stride === 1 && !perChannel) return linear(x, weight, bias);
+  if ((stride === 1 || !perChannel) && hasNativeConvolution()) {
+    checkLength(x.shape[1] + left + right, reach + 1);
+    const geometry = { strides: [stride], dilations: [dilation], pads: [left, right], depthwise: Number(perChannel) };
+    return nativeConvolution(x, weight, bias, geometry);
+  }
   if (stride === 1) {
     checkLength(x.shape[1] + left + right, reach + 1);
     return unitStride(perChannel ? depthwise : full, x, weight, bias, { size, hop: 1, dilation, left, right });
@@ -148,6 +154,7 @@ export function convTranspose1d(
 ): Tensor {
   const { stride = 1, dilation = 1, groups = 1, padding = 0, output_padding = 0 } = options;
   const spread = (part: Tensor, filters: Tensor): Tensor => {
+    if (hasNativeConvolution()) return nativeTransposed(part, filters, stride, dilation);
     const taps = spaced(filters, 2, dilation).transpose([2, 1, 0]); // [size, out, in]
     const frames = linear(part, taps.reshape([-1, taps.shape[2]]));
     return overlapAdd(frames.reshape([part.shape[0], -1, taps.shape[0], taps.shape[1]]), stride);

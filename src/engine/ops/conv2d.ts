@@ -3,6 +3,7 @@ import { type Tensor, tf, upTo } from '../core.ts';
 import { kernel } from '../kernel.ts';
 import { convolve } from './blocked-conv.ts';
 import { checkLength, spaced } from './frames.ts';
+import { hasNativeConvolution, nativeConvolution } from './native-conv.ts';
 
 type Pair = readonly [number, number];
 
@@ -54,6 +55,12 @@ export function conv2d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv2d
     return tf.concat(parts, 1);
   }
   const [strides, dilations, padding] = [options.stride ?? 1, options.dilation ?? 1, options.padding ?? 0].map(pairOf);
+  if (hasNativeConvolution()) {
+    for (const axis of [0, 1])
+      checkLength(x.shape[2 + axis] + 2 * padding[axis], (weight.shape[2 + axis] - 1) * dilations[axis] + 1);
+    if (Math.min(...padding) >= 0)
+      return nativeConvolution(x, weight, bias, { strides, dilations, pads: [...padding, ...padding] });
+  }
   if (padding[0] !== 0 || padding[1] !== 0) {
     const padded = tf.pad(x, [
       [0, 0],

@@ -1,8 +1,9 @@
 import { type Deferred, differentiable, type Gradient } from '../autograd.ts';
 import { alias } from '../backend.ts';
 import { lastDim, type Tensor } from '../core.ts';
-import { kernel, tracing } from '../kernel.ts';
+import { cpuShortcuts, kernel } from '../kernel.ts';
 import { joined } from '../kernels/shape.ts';
+import { asProduct, narrowed } from '../narrow.ts';
 import { blocked } from './blocked-linear.ts';
 
 /** Up to this many rows, a weight's gradient waits for the other uses of that weight, as in a decoder's loop. */
@@ -36,7 +37,7 @@ export function asRows(x: Tensor): Tensor {
 export const dense = {
   forward: (x: Tensor, weight: Tensor, bias?: Tensor): Tensor =>
     blocked.forward(x, weight, bias) ??
-    (x.shape[0] > 1 && x.shape[0] <= 32 && weight.size >= 2 ** 16 && !tracing.record ? forwardOfFew : forward)([
+    (x.shape[0] > 1 && x.shape[0] <= 32 && weight.size >= 2 ** 16 && cpuShortcuts() ? forwardOfFew : forward)([
       x,
       weight,
       bias,
@@ -51,14 +52,19 @@ export const dense = {
 
 /** `x` [..., in] times the transpose of `weight` [out, in] (or [out, in, 1]), plus `bias` [out]. */
 export function linear(x: Tensor, weight: Tensor, bias?: Tensor): Tensor {
-  const [outputs, inputs] = weight.shape;
+  const inputs = weight.shape[1];
   if (lastDim(x) !== inputs) {
     throw new Error(
       `A layer that takes ${inputs} features got shape [${x.shape.join(', ')}], whose last axis differs.`,
     );
   }
+  return asProduct([weight], () => affine(x, weight, bias));
+}
+
+function affine(x: Tensor, weight: Tensor, bias?: Tensor): Tensor {
+  const [outputs, inputs] = weight.shape;
   return differentiable([x, weight, bias], (save, needs) => {
-    const [rows, matrix] = [asRows(x), alias(weight, [outputs, inputs])];
+    const [rows, matrix] = [narrowed(asRows(x)), alias(weight, [outputs, inputs])];
     const [heldRows, heldMatrix] = [needs[1] ? save(rows) : rows, needs[0] ? save(matrix) : matrix];
     return {
       value: alias(dense.forward(rows, matrix, bias), [...x.shape.slice(0, -1), outputs]),

@@ -5,6 +5,7 @@ import { currentDevice } from '../devices.ts';
 import type { Graph, Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
 import type { Parameter } from '../parameter.ts';
+import { fusedBatchNorm, hasFusedBatchNorm } from './fused-batch-norm.ts';
 import { asRows } from './linear.ts';
 
 export interface BatchNormOptions {
@@ -73,6 +74,15 @@ export function batchNorm(x: Tensor, options: BatchNormOptions): Tensor {
     const scale = weight ? inverse.mul(weight) : inverse;
     return (relu ? x.relu() : x).mul(scale).add(tf.sub(bias ?? 0, running_mean.mul(scale)));
   }
+  if (x.size > x.shape[x.rank - 1] && !running_mean === !running_var && hasFusedBatchNorm())
+    return fusedBatchNorm(x, {
+      weight,
+      bias,
+      running: running_mean && running_var ? [running_mean, running_var] : [],
+      momentum,
+      eps,
+      relu,
+    });
   return differentiable([x, weight, bias], (save) => {
     const rows = asRows(x);
     const [count, channels] = rows.shape;

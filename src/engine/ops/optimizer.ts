@@ -1,6 +1,6 @@
 import { alias } from '../backend.ts';
 import type { Tensor } from '../core.ts';
-import { elementwiseKernel, kernel } from '../kernel.ts';
+import { elementwiseKernel, kernel, onNative } from '../kernel.ts';
 import { joined } from '../kernels/shape.ts';
 import type { Parameter } from '../parameter.ts';
 import { scope } from '../scope.ts';
@@ -8,13 +8,26 @@ import { scope } from '../scope.ts';
 /** Sums by rows first, so that rounding does not grow with the size of the tensor. */
 const sumOfSquares = kernel('gradient norm', (g, [x]) => g.sum(g.sum(g.mul(x, x), [1]), [0], true));
 
+const allSquares = kernel(
+  'gradient norm',
+  (g, xs) =>
+    g.mul(
+      g.op(
+        'Sum',
+        xs.map((x) => g.op('HalfSumOfSquares', [x])),
+      ),
+      2,
+    ),
+  { apart: true },
+);
+
 /** The Euclidean norm of all `gradients` together. Not finite if any of them is not. */
 export function gradientNorm(gradients: Iterable<Tensor>): number {
   return scope(() => {
-    const sums = [...gradients].map((x) =>
-      sumOfSquares([alias(x, x.rank > 1 ? [x.shape[0], x.size / x.shape[0]] : [1, x.size])]),
-    );
-    if (sums.length === 0) return 0;
+    const all = [...gradients];
+    if (all.length === 0) return 0;
+    if (onNative()) return Math.sqrt(allSquares(all).dataSync()[0]);
+    const sums = all.map((x) => sumOfSquares([alias(x, x.rank > 1 ? [x.shape[0], x.size / x.shape[0]] : [1, x.size])]));
     return Math.sqrt((joined(sums, 0).dataSync() as Float32Array).reduce((total, sum) => total + sum, 0));
   });
 }
@@ -50,6 +63,7 @@ const adam = elementwiseKernel(
     const move = g.mul(g.div(nextFirst, g.add(g.op('Sqrt', [spread]), eps)), stepSize);
     return [g.sub(shrink ? g.mul(weight, shrink) : weight, move), nextFirst, nextSecond, ...(peak ? [spread] : [])];
   },
+  { bundled: true },
 );
 
 /** One step of PyTorch's Adam or AdamW on `parameter` and its moments. */
@@ -90,6 +104,7 @@ const sgd = elementwiseKernel<boolean>(
     const next = g.add(g.mul(velocity, momentum), g.mul(slope, added));
     return [g.sub(weight, g.mul(nesterov ? g.add(slope, g.mul(next, momentum)) : next, lr)), next];
   },
+  { bundled: true },
 );
 
 /** One step of PyTorch's SGD. `momentum_buffer` starts at zero, and is left out when there is no momentum. */

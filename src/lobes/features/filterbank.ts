@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { keep, linear, randomStream, type Tensor, tf } from '../../engine/index.ts';
+import { fullPrecision, keep, linear, randomStream, type Tensor, tf } from '../../engine/index.ts';
 import { perChannel } from '../../nnet/channels.ts';
 import { Module } from '../../nnet/module.ts';
 import { declare } from '../../support/component.ts';
@@ -69,7 +69,7 @@ export class Filterbank extends Module {
   forward(spectrogram: Tensor): Tensor {
     const filters = this.filters();
     return perChannel(spectrogram, 3, (single) => {
-      const energies = linear(single, filters);
+      const energies = fullPrecision(() => linear(single, filters));
       return this.options.log_mel ? this.toDecibels(energies) : energies;
     });
   }

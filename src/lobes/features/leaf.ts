@@ -1,6 +1,6 @@
 // LEAF (Zeghidour, Teboul, de Chaumont Quitry and Tagliasacchi, 2021): a front end that is learned with the model.
 import { z } from 'zod';
-import { conv1d, type Parameter, scope, type Tensor, tf } from '../../engine/index.ts';
+import { conv1d, fullPrecision, type Parameter, scope, type Tensor, tf } from '../../engine/index.ts';
 import { init, Module } from '../../nnet/module.ts';
 import { PCEN } from '../../nnet/pcen.ts';
 import { GaussianLowpassPooling, paddingFor, samePadding } from '../../nnet/pooling.ts';
@@ -136,9 +136,9 @@ export class Leaf extends Module {
 
   forward(waveforms: Tensor): Tensor {
     return channelsLast(waveforms, this.options, (x) => {
-      const parts = this.filters.forward(x); // [batch, time, 2 out_channels]
+      const parts = fullPrecision(() => this.filters.forward(x)); // [batch, time, 2 out_channels]
       const energy = parts.square().reshape([parts.shape[0], -1, this.options.out_channels, 2]).sum(3);
-      const frames = this.pooling.forward(energy).maximum(1e-5); // [batch, frames, out_channels]
+      const frames = fullPrecision(() => this.pooling.forward(energy)).maximum(1e-5); // [batch, frames, out_channels]
       return this.compression?.forward(frames) ?? frames;
     });
   }
