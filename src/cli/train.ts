@@ -3,7 +3,8 @@ import { declareRecipe, planFromWords, type TrustOption, testResults } from './s
 
 const runOptions = `
 Run options (a flag wins over the YAML file, and the file over the default):
-  --device=cpu|cuda|cuda:N|tensorflow   --threads=N   --precision=fp32   --compile
+  --device=cpu|cuda|cuda:N|tensorflow   --threads=N
+  --precision=fp32|fp16|bf16   --eval_precision=fp32|fp16|bf16   --compile   --compile_module_keys=a,b
   --debug   --debug_batches=2   --debug_epochs=2   --profile   --noprogressbar
   --max_grad_norm=5   --nonfinite_patience=3   --grad_accumulation_factor=1
   --ckpt_interval_minutes=15   --ckpt_interval_steps=0   --use_tensorboard`;

@@ -16,7 +16,8 @@ import type { Awaitable, SubStage } from './hooks.ts';
 import { Loop } from './loop.ts';
 import { type BatchSource, type Data, isBatchSource } from './passes.ts';
 import { meanOf } from './position.ts';
-import { deviceFor, warnOfUnsupported } from './run-device.ts';
+import { deviceFor } from './run-device.ts';
+import { compileModules, warnOfUnsupported } from './run-mode.ts';
 import { type RunOptions, resolveRunOptions } from './run-options.ts';
 import type { Stage } from './stage.ts';
 import type { LossFunction, LossLimits } from './updater.ts';
@@ -70,6 +71,7 @@ export abstract class Brain<Hparams extends object = Record<string, unknown>, Ba
       (entry): entry is [string, Module] => entry[1] instanceof Module,
     );
     this.#loop = new Loop(this, this.#modules, options);
+    compileModules(this.#modules, this.runOptions);
     warnOfUnsupported(this.runOptions);
   }
 

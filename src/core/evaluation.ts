@@ -4,6 +4,7 @@ import { gather } from './distributed/world.ts';
 import type { Hooks } from './hooks.ts';
 import { type BatchSource, runPass } from './passes.ts';
 import { checkedLoss, type LossSum, meanOf } from './position.ts';
+import { computeFor } from './run-mode.ts';
 import type { Stage } from './stage.ts';
 
 /** One pass of validation or of the test. Returns the mean loss over every rank's items. `goOn` runs after each batch. */
@@ -18,9 +19,9 @@ export async function evaluatePass<Batch>(
   const nonfinite: string[] = [];
   let done = 0;
   await runPass(source, { label, epoch, options: brain.runOptions }, async ({ batch, ids, items }) => {
-    const loss = await scope(() =>
-      noGrad(async () => checkedLoss(await brain.evaluateBatch(batch, stage), 'evaluateBatch')),
-    );
+    const evaluate = async (): Promise<number | undefined> =>
+      checkedLoss(await brain.evaluateBatch(batch, stage), 'evaluateBatch');
+    const loss = await scope(() => computeFor('evaluation', brain.runOptions, () => noGrad(evaluate)));
     if (loss !== undefined && !Number.isFinite(loss)) nonfinite.push(ids.join(', ') || `batch ${done + 1}`);
     else if (loss !== undefined) Object.assign(sum, { total: sum.total + loss * items, items: sum.items + items });
     return (await goOn(++done)) ? sum : undefined;

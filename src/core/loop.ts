@@ -136,6 +136,7 @@ export class Loop<Batch> {
       modules: this.modules,
       optimizers: Object.values(optimizers),
       options,
+      place: () => this.position.at,
       onStep: (stepped) => this.countSteps(stepped),
       onFault: (reason, ids) => this.countFault(reason, ids),
       loss_threshold,

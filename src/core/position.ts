@@ -4,6 +4,7 @@ import type { Stateful } from '../support/state.ts';
 import type { Followed } from './controls/schedules.ts';
 import type { Watch } from './controls/stopping.ts';
 import { world } from './distributed/world.ts';
+import type { LossScale } from './loss-scaler.ts';
 
 /** A weighted sum of losses. */
 export interface LossSum {
@@ -61,6 +62,8 @@ export interface Place {
   watch?: Watch;
   /** Tells the validation set from any other. */
   validSet?: number;
+  /** Of a run that has trained in fp16. */
+  lossScale?: LossScale;
 }
 
 const epochStart = (): Pick<Place, 'pass' | 'batch' | 'nonfinite' | 'losses'> => ({
@@ -74,6 +77,7 @@ const epochStart = (): Pick<Place, 'pass' | 'batch' | 'nonfinite' | 'losses'> =>
 const runStart = (): Place => ({
   ...{ epoch: 0, next: 'done', step: 0, optimizerStep: 0, phase: null, ranks: 1, ...epochStart() },
   ...{ covered: undefined, followed: undefined, gathering: undefined, watch: undefined, validSet: undefined },
+  lossScale: undefined,
 });
 
 /** The part of a checkpoint that lets an epoch go on from its middle. */

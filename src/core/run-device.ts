@@ -4,6 +4,7 @@ import { currentDevice } from '../engine/devices.ts';
 import { useDevice } from '../engine/index.ts';
 import { log } from '../support/log.ts';
 import { gather, world } from './distributed/world.ts';
+import { warnOfUnsupported } from './run-mode.ts';
 import type { RunOptions } from './run-options.ts';
 
 /** The cores that this process may run on. Launchers often bind each rank to some. */
@@ -21,12 +22,6 @@ function localShare(): { localRank: number; threads: number } {
     localRank: all.slice(0, world().rank).filter(({ host }) => host === own.host).length,
     threads: Math.max(1, Math.floor(availableParallelism() / sharers)),
   };
-}
-
-/** Warns, once, of each option that the device cannot honour, and says what runs instead. */
-export function warnOfUnsupported({ precision, compile }: RunOptions): void {
-  if (precision !== 'fp32') log.once('warn', `precision: ${precision} is not available, so training runs in fp32.`);
-  if (compile) log.once('warn', 'compile is not available, so each kernel runs as a precompiled graph of its own.');
 }
 
 /** Chooses this rank's device and threads, logs them, and returns the device's name. Every rank calls it. */

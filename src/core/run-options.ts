@@ -2,6 +2,8 @@ import { z } from 'zod';
 import { parseOptions } from '../support/options.ts';
 import { controlOptions } from './controls/options.ts';
 
+const precision = z.enum(['fp32', 'fp16', 'bf16']).default('fp32');
+
 /** How a run is carried out, as opposed to what it trains. Each is a flag of `sbts train` and may be a YAML key. */
 export const runOptionsSchema = z.strictObject({
   /** `cpu`, `cuda`, `cuda:N` or `tensorflow`. By default a GPU where one is set up. */
@@ -12,8 +14,15 @@ export const runOptionsSchema = z.strictObject({
     .default(null),
   /** CPU threads of each process. By default its share of the cores. */
   threads: z.int().positive().nullable().default(null),
-  precision: z.enum(['fp32', 'fp16', 'bf16']).default('fp32'),
+  /** The type of products and convolutions in training, and in validation and tests. */
+  precision,
+  eval_precision: precision,
+  /** Compiles the whole step with XLA, unless `compile_module_keys` names some of the modules. */
   compile: z.boolean().default(false),
+  compile_module_keys: z
+    .union([z.string(), z.array(z.string())], 'expected names of modules, as in encoder,decoder')
+    .nullable()
+    .default(null),
   debug: z.boolean().default(false),
   debug_batches: z.int().positive().default(2),
   debug_epochs: z.int().positive().default(2),

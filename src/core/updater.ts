@@ -1,11 +1,25 @@
-import { backward, gradientNorm, type Parameter, scope, type Tensor, tf, withGrad } from '../engine/index.ts';
+import {
+  backward,
+  fullPrecision,
+  gradientNorm,
+  onNative,
+  type Parameter,
+  retain,
+  scope,
+  type Tensor,
+  tf,
+  withGrad,
+} from '../engine/index.ts';
 import type { Module } from '../nnet/module.ts';
 import type { Optimizer } from '../nnet/optimizers.ts';
 import { InputError } from '../support/errors.ts';
+import { log } from '../support/log.ts';
 import { Snapshot } from './checkpoints/snapshot.ts';
 import { copyFromMain, sumGradients } from './distributed/replicas.ts';
 import { gather, world } from './distributed/world.ts';
+import { type LossScale, LossScaler } from './loss-scaler.ts';
 import { checkedLoss, type LossSum } from './position.ts';
+import { computeFor } from './run-mode.ts';
 import type { RunOptions } from './run-options.ts';
 
 /** Computes one loss, a loss for each item, or nothing when there is nothing to learn from. */
@@ -22,6 +36,8 @@ export interface UpdaterSetup extends LossLimits {
   modules: Module[];
   optimizers: Optimizer[];
   options: RunOptions;
+  /** Gives the part of a checkpoint that holds the loss scale. */
+  place(): { lossScale?: LossScale };
   /** Told of the optimizers that have just stepped. */
   onStep(optimizers: Optimizer[]): Promise<void>;
   /** Told of an update that was skipped as non-finite, with the ids of its items. */
@@ -60,10 +76,16 @@ export class Updater {
   private itemsKept = 0;
   private ownSteps = 0;
   private statistics?: Snapshot;
+  private readonly scaler?: LossScaler;
 
   constructor(setup: UpdaterSetup) {
     this.setup = setup;
-    this.parameters = [...new Set(setup.modules.flatMap((module) => [...module.parameters().values()]))];
+    if (setup.options.precision === 'fp16' && onNative()) this.scaler = new LossScaler(setup.place);
+    const owned = [
+      ...setup.modules.map((module) => module.parameters()),
+      ...setup.optimizers.map(({ parameters }) => parameters),
+    ];
+    this.parameters = [...new Set(owned.flatMap((parameters) => [...parameters.values()]))];
   }
 
   /**
@@ -114,13 +136,9 @@ export class Updater {
     const others = this.parametersOutside(optimizers);
     for (const parameter of others) parameter.trainable = false;
     try {
+      const work = async (): Promise<Share & { tally: Tally }> => this.differentiate(await computeLoss(), optimizers);
       const { value, items, tally } = await scope(() =>
-        withGrad(async () => {
-          const { loss, ...share } = this.reduce(await computeLoss());
-          const tally = this.vote(share, optimizers);
-          if (loss && share.items > 0 && tally.faults.length === 0) backward(loss, share.items / tally.items);
-          return { ...share, tally };
-        }),
+        computeFor('training', this.setup.options, () => withGrad(work)),
       );
       if (!(await this.settle(tally)) || items === 0) return undefined;
       this.itemsKept = items;
@@ -130,12 +148,32 @@ export class Updater {
     }
   }
 
-  /** Steps each optimizer that has gradients. Returns false if they were not finite, and so were dropped. */
+  /** Adds the gradients of `losses` to the parameters', unless a rank's loss is at fault. */
+  private differentiate(losses: Tensor | undefined, optimizers: Optimizer[]): Share & { tally: Tally } {
+    const scale = this.scaler?.scale ?? 1;
+    // Reading the loss makes a recording device run all that it has. So where the loss can only veto the backward pass,
+    // that is recorded first, and the step runs in one go.
+    const early = onNative() && world().size === 1 && this.setup.loss_threshold == null && losses?.size;
+    const before = early ? this.parameters.map(({ grad }) => grad && retain(grad)) : [];
+    try {
+      if (early) backward(losses.mean(), scale);
+      const { loss, ...share } = this.reduce(losses);
+      const tally = this.vote(share, optimizers);
+      if (!loss || share.items === 0 || tally.faults.length > 0) {
+        for (const [index, gradient] of before.entries()) this.parameters[index].grad = gradient;
+      } else if (!early) backward(loss, (scale * share.items) / tally.items);
+      return { ...share, tally };
+    } finally {
+      for (const gradient of before) gradient?.dispose();
+    }
+  }
+
+  /** Steps each optimizer that has gradients. Returns false if they were at fault, and so were dropped. */
   private async step(): Promise<boolean> {
     const { options, onStep, onFault } = this.setup;
     const pending = this.setup.optimizers.filter((optimizer) => this.pending.has(optimizer));
     if (pending.length === 0) return true;
-    const passes = pending.map((optimizer) => this.pending.get(optimizer) ?? 1);
+    const divisors = pending.map((optimizer) => (this.pending.get(optimizer) ?? 1) * (this.scaler?.scale ?? 1));
     const ids = this.pendingIds;
     this.pending.clear();
     this.pendingIds = [];
@@ -143,19 +181,31 @@ export class Updater {
     sumGradients([...new Set(pending.flatMap(({ parameters }) => [...parameters.values()]))]);
     const norms = pending.map(({ parameters }, index) => {
       const gradients = [...parameters.values()].flatMap(({ grad }) => grad ?? []);
-      return gradients.length > 0 ? gradientNorm(gradients) / passes[index] : 0;
+      return gradients.length > 0 ? gradientNorm(gradients) / divisors[index] : 0;
     });
     const norm = Math.hypot(...norms);
     const finite = Number.isFinite(norm);
     // As torch.nn.utils.clip_grad_norm_.
     const clip = options.max_grad_norm > 0 ? Math.min(1, options.max_grad_norm / (norm + 1e-6)) : 1;
-    if (finite) for (const [index, optimizer] of pending.entries()) optimizer.step(clip / passes[index]);
+    computeFor('training', options, () =>
+      fullPrecision(() => {
+        if (finite) for (const [index, optimizer] of pending.entries()) optimizer.step(clip / divisors[index]);
+      }),
+    );
     for (const optimizer of pending) optimizer.zeroGrad();
     if (!finite) {
       this.statistics?.restore();
+      if (this.scaler?.backOff()) {
+        log.once(
+          'info',
+          'Gradients overflowed in fp16, as they do until the loss scale has settled. Such steps are skipped.',
+        );
+        return true;
+      }
       onFault(`the gradient's norm is ${norm}`, gather(ids).flat());
       return false;
     }
+    this.scaler?.stepped();
     this.ownSteps += pending.length;
     await onStep(pending);
     return true;
@@ -172,7 +222,11 @@ export class Updater {
     const { loss_threshold, loss_upper_lim } = this.setup;
     const values = Array.from(losses.dataSync());
     const bad = values.find((value) => !Number.isFinite(value));
-    if (bad !== undefined) return { ...NO_SHARE, fault: `the loss is ${bad}` };
+    if (bad !== undefined)
+      return {
+        ...NO_SHARE,
+        fault: `the loss is ${bad}${this.scaler ? ' (fp16 ends at 65,504; bf16 has the range of fp32)' : ''}`,
+      };
     const kept = values.map((value) => value > (loss_threshold ?? -Infinity));
     const count = kept.filter(Boolean).length;
     if (count === 0) return NO_SHARE;

@@ -17,6 +17,7 @@ import { copyFiles, loadStart } from './starting-model.ts';
 export interface Ready {
   stages: Stages;
   hparams: object;
+  runOptions: Plan['runOptions'];
 }
 
 /** Builds the configuration, prepares the data, sets the recipe up, and loads the model that a run starts from. */
@@ -38,7 +39,7 @@ export async function setUp(plan: Plan, { prepare = true } = {}): Promise<Ready>
     await loadStart(start, config, hparams);
     await warmStart(hparams, runOptions);
   }
-  return { stages, hparams };
+  return { stages, hparams, runOptions };
 }
 
 /**

@@ -15,7 +15,9 @@ import type { Snapshot } from './snapshot.ts';
 import { resultsOf, testRun } from './test-stage.ts';
 
 /** The run options that have no bearing on a test's figures. */
-const idleOptions = runOptionKeys.filter((key) => !['precision', 'avg_checkpoints', 'debug'].includes(key));
+const idleOptions = runOptionKeys.filter(
+  (key) => !['precision', 'eval_precision', 'avg_checkpoints', 'debug'].includes(key),
+);
 
 /**
  * The keys of `config` that would make a test another than that of the `saved` run, with their values. A key that only

@@ -7,6 +7,7 @@ import { formatFigure } from '../../support/figures.ts';
 import { log } from '../../support/log.ts';
 import { Checkpointer } from '../checkpoints/checkpointer.ts';
 import { filteringLog, type Message } from '../run-log.ts';
+import { computeFor } from '../run-mode.ts';
 import type { EpochStats } from '../train-logger.ts';
 import { inAsideFolder } from './aside.ts';
 import { BEFORE_FOLDER } from './places.ts';
@@ -17,14 +18,16 @@ import { type Ready, setUp } from './set-up.ts';
 import { restoreStart, startFolder } from './starting-model.ts';
 
 /** The figures that the test stage returns. The command prints them, so its line of `test_stats` is only logged. */
-async function figuresOf({ stages }: Ready): Promise<TestResults> {
+async function figuresOf({ stages, runOptions }: Ready): Promise<TestResults> {
   const lines: string[] = [];
   function holdBack(message: Message): Message {
     if (!(message.fields?.stats as EpochStats | undefined)?.test_stats) return message;
     lines.push(message.text);
     return { ...message, fields: { ...message.fields, quiet: true } };
   }
-  const figures = { ...(await filteringLog(holdBack, async () => stages.test?.())) };
+  const figures = {
+    ...(await filteringLog(holdBack, async () => computeFor('evaluation', runOptions, () => stages.test?.()))),
+  };
   if (Object.keys(figures).length === 0) for (const line of lines) log.info(line);
   return figures;
 }
