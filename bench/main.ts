@@ -4,6 +4,8 @@ import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Argument, program } from 'commander';
+import { describeHost, type HostCosts, type HostResult } from './host-costs.ts';
+import { nullDriverEnv } from './null-cuda/build.ts';
 import type { Measurement } from './workload.ts';
 
 interface Result extends Measurement {
@@ -26,6 +28,10 @@ program
   .option('--peer', 'also run SpeechBrain, and give the ratios')
   .option('--python <path>', 'a Python that has SpeechBrain', process.env.SBTS_PEER_PYTHON ?? 'python3')
   .option('--inference', 'time inference in place of training')
+  .option(
+    '--host',
+    "what a step costs the host on a GPU, on a null driver; beside PyTorch's if --python has SpeechBrain",
+  )
   .option('--profile', 'print the time by kernel')
   .option('--scale <batch,length>', "multiply the workload's batch and clip length, to see how it grows", '1,1')
   .option('--threads <count>', 'threads on both sides', String(availableParallelism()))
@@ -35,21 +41,24 @@ const options = program.opts<{
   peer?: true;
   python: string;
   inference?: true;
+  host?: true;
   profile?: true;
   scale: string;
   threads: string;
 }>();
 if (options.peer && options.scale !== '1,1') program.error('--scale applies to sbts alone: leave out --peer.');
-if (options.peer && spawnSync(options.python, ['-c', 'import speechbrain']).status !== 0)
+const hasPeer = (options.peer || options.host) && spawnSync(options.python, ['-c', 'import speechbrain']).status === 0;
+if (options.peer && !hasPeer)
   program.error(`${options.python} has no SpeechBrain. Install it in a venv, and name that Python with --python.`);
 const mode = options.inference ? 'infer' : 'step';
 
-function measure(command: string, args: string[]): Result | null {
+function measure<Measured = Result>(command: string, args: string[], more = {}): Measured | null {
   const env = {
     ...process.env,
     ORT_DISABLE_TELEMETRY: '1',
     OMP_NUM_THREADS: options.threads,
     SBTS_BENCH_SCALE: options.scale,
+    ...more,
   };
   const output = execFileSync(command, args, { env, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
   return JSON.parse(output.trim().split('\n').at(-1) ?? 'null');
@@ -68,7 +77,7 @@ function measureFmaPeak(): number | undefined {
   }
 }
 
-const peak = options.peer ? measureFmaPeak() : undefined;
+const peak = options.peer && !options.host ? measureFmaPeak() : undefined;
 
 function describe(name: string, { step_seconds, peak_mb, gflop, peer, speed_up, memory_ratio }: Result): string {
   const rate = gflop
@@ -80,30 +89,46 @@ function describe(name: string, { step_seconds, peak_mb, gflop, peer, speed_up, 
   return `${ours}; SpeechBrain ${peer.step_seconds.toFixed(3)} s, ${peer.peak_mb} MB; ${ratios}`;
 }
 
-const results: Record<string, Result> = {};
-for (const name of program.args.length > 0 ? program.args : known) {
+const hasPeerFor = (name: string): boolean => existsSync(join(here, 'peer', `${name}.py`));
+
+function timeSteps(name: string): Result | null {
   const args = [name, mode, options.threads];
-  const result = measure(process.execPath, [
-    '--import',
-    'tsx',
-    join(here, 'measure.ts'),
-    ...args,
-    ...(options.profile ? ['--profile'] : []),
-  ]);
-  if (!result) continue;
+  const flags = options.profile ? ['--profile'] : [];
+  const result = measure(process.execPath, ['--import', 'tsx', join(here, 'measure.ts'), ...args, ...flags]);
+  if (!result) return null;
   if (peak && result.gflop) result.share_of_fma_peak = result.gflop / result.step_seconds / peak;
-  const peer =
-    options.peer &&
-    existsSync(join(here, 'peer', `${name}.py`)) &&
-    measure(options.python, [join(here, 'peer/measure.py'), ...args]);
-  results[name] = peer
-    ? {
-        ...result,
-        peer,
-        speed_up: peer.step_seconds / result.step_seconds,
-        memory_ratio: result.peak_mb / peer.peak_mb,
-      }
-    : result;
-  if (!options.json) console.log(describe(name, results[name]));
+  const peer = options.peer && hasPeerFor(name) && measure(options.python, [join(here, 'peer/measure.py'), ...args]);
+  if (!peer) return result;
+  return {
+    ...result,
+    peer,
+    speed_up: peer.step_seconds / result.step_seconds,
+    memory_ratio: result.peak_mb / peer.peak_mb,
+  };
+}
+
+function timeHost(name: string): HostResult | null {
+  const env =
+    nullDriverEnv() ?? program.error('--host needs Linux on x64, and `sbts setup tensorflow` or `sbts setup cuda`.');
+  if (!hasPeerFor(name)) return null;
+  const [fixed, changing] = ['fixed', 'changing'].map(
+    (lengths) => measure(process.execPath, ['--import', 'tsx', join(here, 'host.ts'), name, lengths], env) as HostCosts,
+  );
+  const peer = hasPeer && measure<Measurement>(options.python, [join(here, 'peer/measure.py'), name, 'host', '1']);
+  return {
+    fixed,
+    changing,
+    pytorch: peer ? { host_ms: 1000 * peer.step_seconds, cpu_ms: 1000 * peer.cpu_seconds } : null,
+  };
+}
+
+if (options.host && !hasPeer)
+  console.error("For PyTorch's host time too, name a Python that has SpeechBrain with --python.");
+const results: Record<string, Result | HostResult> = {};
+for (const name of program.args.length > 0 ? program.args : known) {
+  const result = options.host ? timeHost(name) : timeSteps(name);
+  if (!result) continue;
+  results[name] = result;
+  if (!options.json) console.log('fixed' in result ? describeHost(name, result) : describe(name, result));
 }
 if (options.json) console.log(JSON.stringify(results));

@@ -11,6 +11,8 @@ export interface Steps {
   step(): unknown;
   /** One forward pass in eval mode, with its result read back. Timed in a process of its own. */
   infer?(): unknown;
+  /** For `--host`: the trainer, and a batch whose length is `share` times that of `step`'s. */
+  host?: { brain: Trainer<never>; batchOf(share: number): unknown };
 }
 
 export interface Measurement {
@@ -21,10 +23,7 @@ export interface Measurement {
 }
 
 /** A training step on `batch`, as an epoch of that one batch, so that it is all that Brain does for a user. */
-export function stepOn<Batch>(
-  brain: { fit(epochs: number, data: BatchSource<Batch>): Promise<void> },
-  batch: Batch,
-): Steps['step'] {
+export function stepOn<Batch>(brain: Trainer<Batch>, batch: Batch): Steps['step'] {
   const source = {
     count: (): number => 1,
     async *batches(): AsyncGenerator<Batch> {
@@ -32,6 +31,10 @@ export function stepOn<Batch>(
     },
   };
   return () => brain.fit(1, source);
+}
+
+interface Trainer<Batch> {
+  fit(epochs: number, data: BatchSource<Batch>): Promise<void>;
 }
 
 interface BatchSource<Batch> {

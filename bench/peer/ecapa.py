@@ -22,16 +22,18 @@ class SpeakerBrain(sb.Brain):
         return self.cost(cosines, batch["labels"])
 
 
-def setup():
+def setup(narrow=False):
+    mels, width, classes, items, samples = (8, 8, 8, 2, 1600) if narrow else (80, 1024, 7205, 8, 48000)
+    inner = dict(attention_channels=2, se_channels=2) if narrow else {}
     modules = {
-        "features": Fbank(n_mels=80),
+        "features": Fbank(n_mels=mels),
         "norm": InputNormalization(norm_type="sentence", std_norm=False),
-        "encoder": ECAPA_TDNN(80, channels=[1024, 1024, 1024, 1024, 3072]),
-        "classifier": Classifier(192, out_neurons=7205),
+        "encoder": ECAPA_TDNN(mels, channels=[width] * 4 + [3 * width], **inner),
+        "classifier": Classifier(192, out_neurons=classes),
     }
     brain = SpeakerBrain(modules, lambda params: torch.optim.Adam(params, lr=1e-3, weight_decay=2e-6), run_opts={"device": "cpu"})
     brain.on_fit_start()
-    batch = {"waveforms": 0.1 * torch.randn(8, 48000), "lengths": torch.ones(8), "labels": torch.arange(8)[:, None]}
+    batch = {"waveforms": 0.1 * torch.randn(items, samples), "lengths": torch.ones(items), "labels": torch.arange(items)[:, None]}
 
     def infer():
         brain.modules.eval()

@@ -1,6 +1,7 @@
-"""Times one SpeechBrain workload in this process: measure.py NAME step|infer THREADS. Prints one line of JSON.
+"""Times one SpeechBrain workload in this process: measure.py NAME step|infer|host THREADS. Prints one line of JSON.
 
 NAME.py defines `setup()`, which returns {"step": ..., "infer": ...}, two functions of no arguments.
+`host` is the step at widths so narrow that its arithmetic takes no time, which leaves what the host spends on any device.
 """
 
 import importlib
@@ -20,7 +21,7 @@ MIN_SECONDS = 3
 name, mode, threads = sys.argv[1:4]
 torch.set_num_threads(int(threads))
 torch.manual_seed(0)
-run = importlib.import_module(name).setup().get(mode)
+run = importlib.import_module(name).setup(narrow=mode == "host").get("step" if mode == "host" else mode)
 if run is None:
     print("null")
     sys.exit()

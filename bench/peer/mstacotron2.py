@@ -18,14 +18,19 @@ class TacotronBrain(sb.Brain):
         return self.criterion(output, (batch["mel"], batch["gate"]), TOKEN_COUNTS, FRAME_COUNTS, None, 0).loss
 
 
-def setup():
+WIDTHS = """symbols_embedding_dim encoder_embedding_dim attention_rnn_dim attention_dim attention_location_n_filters
+    decoder_rnn_dim prenet_dim postnet_embedding_dim n_mel_channels""".split()
+
+
+def setup(narrow=False):
+    widths = dict.fromkeys(WIDTHS, 2) if narrow else {}
     optimizer = lambda params: torch.optim.Adam(params, lr=1e-3, weight_decay=6e-6)
-    brain = TacotronBrain({"model": Tacotron2(spk_emb_size=192)}, optimizer, run_opts={"device": "cpu"})
+    brain = TacotronBrain({"model": Tacotron2(spk_emb_size=192, **widths)}, optimizer, run_opts={"device": "cpu"})
     brain.on_fit_start()
     batch = {
         "tokens": torch.randint(1, 148, (BATCH, TOKENS)),
         "speakers": torch.randn(BATCH, 192),
-        "mel": torch.randn(BATCH, FRAMES, 80).transpose(1, 2),
+        "mel": torch.randn(BATCH, FRAMES, widths.get("n_mel_channels", 80)).transpose(1, 2),
         "gate": (torch.arange(FRAMES) == FRAMES - 1).float().repeat(BATCH, 1),
     }
 

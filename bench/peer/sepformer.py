@@ -15,19 +15,20 @@ class SeparationBrain(sb.Brain):
         return get_si_snr_with_pitwrapper(batch["targets"], estimates).mean()
 
 
-def block():
-    return SBTransformerBlock(8, 256, 8, d_ffn=1024, dropout=0, use_positional_encoding=True, norm_before=True)
+def block(width):
+    return SBTransformerBlock(8, width, 8, d_ffn=4 * width, dropout=0, use_positional_encoding=True, norm_before=True)
 
 
-def setup():
+def setup(narrow=False):
+    width, chunk, samples = (8, 4, 64) if narrow else (256, 250, 16000)
     modules = {
-        "encoder": Encoder(kernel_size=16, out_channels=256),
-        "masknet": Dual_Path_Model(256, 256, block(), block(), num_layers=2, K=250, linear_layer_after_inter_intra=False),
-        "decoder": Decoder(in_channels=256, out_channels=1, kernel_size=16, stride=8, bias=False),
+        "encoder": Encoder(kernel_size=16, out_channels=width),
+        "masknet": Dual_Path_Model(width, width, block(width), block(width), num_layers=2, K=chunk, linear_layer_after_inter_intra=False),
+        "decoder": Decoder(in_channels=width, out_channels=1, kernel_size=16, stride=8, bias=False),
     }
     brain = SeparationBrain(modules, lambda params: torch.optim.Adam(params, lr=1.5e-4), run_opts={"device": "cpu"})
     brain.on_fit_start()
-    targets = 0.1 * torch.randn(1, 16000, 2)
+    targets = 0.1 * torch.randn(1, samples, 2)
     batch = {"mixtures": targets.sum(2), "targets": targets}
 
     def infer():

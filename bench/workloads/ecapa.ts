@@ -45,14 +45,16 @@ function setup(): Steps {
     opt_class: (params) => new Adam({ params, lr: 1e-3, weight_decay: 2e-6 }),
   });
   const items = scaled.batch(8);
-  const batch = {
+  const batchOf = (share: number): Batch => ({
     id: Array.from({ length: items }, (_, item) => `${item}`),
-    waveforms: tf.randomNormal([items, scaled.length(48000)], 0, 0.1),
+    waveforms: tf.randomNormal([items, scaled.length(48000 * share)], 0, 0.1),
     lengths: tf.ones([items]),
     labels: tf.range(0, items, 1, 'int32').expandDims(1),
-  };
+  });
+  const batch = batchOf(1);
   return {
     step: stepOn(brain, batch),
+    host: { brain, batchOf },
     infer(): unknown {
       modules.encoder.eval();
       return brain.embed(batch).dataSync();

@@ -21,10 +21,18 @@ export default {
     const modules = { generator: new EnhancementGenerator(), discriminator: new MetricDiscriminator() };
     const opt_class = (): Adam => new Adam({ params: modules.generator.parameters(), lr: 5e-4 });
     const brain = new GeneratorStep({ modules, opt_class });
-    const shape = [scaled.batch(1), scaled.length(188), 257];
-    const batch = { noisy: randomUniform(shape), clean: randomUniform(shape), lengths: tf.ones([shape[0]]) };
+    const batchOf = (share: number): Batch => {
+      const shape = [scaled.batch(1), scaled.length(188 * share), 257];
+      return {
+        noisy: randomUniform(shape),
+        clean: randomUniform(shape),
+        lengths: tf.tensor(new Array(shape[0]).fill(1)),
+      };
+    };
+    const batch = batchOf(1);
     return {
       step: stepOn(brain, batch),
+      host: { brain, batchOf },
       infer() {
         modules.generator.eval();
         return brain.computeForward(batch).dataSync();

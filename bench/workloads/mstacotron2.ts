@@ -13,7 +13,18 @@ import {
 } from 'sbts';
 import { scaled, stepOn, type Workload } from '../workload.ts';
 
-const [BATCH, TOKENS, FRAMES] = [scaled.batch(4), 40, scaled.length(150)];
+const BATCH = scaled.batch(4);
+
+function batchOf(share: number): TacotronExample {
+  const [tokens, frames] = [Math.round(40 * share), scaled.length(150 * share)];
+  return {
+    tokens: randomUniform([BATCH, tokens]).mul(147).add(1).toInt(),
+    tokenCounts: new Array(BATCH).fill(tokens),
+    speakers: randomNormal([BATCH, 192]),
+    mel: randomNormal([BATCH, frames, 80]),
+    frameCounts: new Array(BATCH).fill(frames),
+  };
+}
 
 class TacotronBrain extends Brain<{ modules: { model: MSTacotron2 } }, TacotronExample, TacotronOutput> {
   private readonly criterion = new MSTacotron2Loss({ guided_attention_sigma: 0.2 });
@@ -35,13 +46,11 @@ export default {
       modules: { model },
       opt_class: (params) => new Adam({ params, lr: 1e-3, weight_decay: 6e-6 }),
     });
-    const batch = keep({
-      tokens: randomUniform([BATCH, TOKENS]).mul(147).add(1).toInt(),
-      tokenCounts: new Array(BATCH).fill(TOKENS),
-      speakers: randomNormal([BATCH, 192]),
-      mel: randomNormal([BATCH, FRAMES, 80]),
-      frameCounts: new Array(BATCH).fill(FRAMES),
-    });
-    return { step: stepOn(brain, batch), infer: () => model.eval().forward(batch).melPostnet.dataSync() };
+    const batch = keep(batchOf(1));
+    return {
+      step: stepOn(brain, batch),
+      host: { brain, batchOf },
+      infer: () => model.eval().forward(batch).melPostnet.dataSync(),
+    };
   },
 } satisfies Workload;

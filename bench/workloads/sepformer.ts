@@ -37,14 +37,14 @@ function setup(): Steps {
     decoder: new TasNetDecoder({ in_channels: 256, out_channels: 1, kernel_size: 16, stride: 8, bias: false }),
   };
   const brain = new SeparationBrain({ modules, opt_class: (params) => new Adam({ params, lr: 1.5e-4 }) });
-  const targets = tf.randomNormal([scaled.batch(1), scaled.length(16000), 2], 0, 0.1);
-  const batch = keep({
-    id: Array.from({ length: targets.shape[0] }, (_, item) => `${item}`),
-    mixtures: targets.sum(2),
-    targets,
-  });
+  const batchOf = (share: number): Batch => {
+    const targets = tf.randomNormal([scaled.batch(1), scaled.length(16000 * share), 2], 0, 0.1);
+    return { id: Array.from({ length: targets.shape[0] }, (_, item) => `${item}`), mixtures: targets.sum(2), targets };
+  };
+  const batch = keep(batchOf(1));
   return {
     step: stepOn(brain, batch),
+    host: { brain, batchOf },
     infer(): unknown {
       modules.masknet.eval();
       return brain.computeForward(batch).dataSync();
