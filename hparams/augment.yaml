@@ -5,9 +5,12 @@
 
 sample_rate: 16000
 
-# Folders of your own recordings, in any format and at any rate. With null, the sounds are generated.
+# Folders of your own recordings, in any format and at any rate; or else manifests, if they exist. With neither, the
+# sounds are generated.
 noise_folder: null
 rir_folder: null
+noise_annotation: null
+rir_annotation: null
 
 snr_low: 0 # dB
 snr_high: 15
@@ -20,12 +23,16 @@ concat_original: false
 
 add_noise: !new:sbts.AddNoise
   folder: !ref <noise_folder>
+  csv_file: !ref <noise_annotation>
+  csv_optional: true
   snr_low: !ref <snr_low>
   snr_high: !ref <snr_high>
   clean_sample_rate: !ref <sample_rate>
 
 add_reverb: !new:sbts.AddReverb
   folder: !ref <rir_folder>
+  csv_file: !ref <rir_annotation>
+  csv_optional: true
   clean_sample_rate: !ref <sample_rate>
 
 drop_freq: !new:sbts.DropFreq

@@ -1,38 +1,24 @@
 // From a folder of labelled audio, data_folder/<label>/<any name>.wav, to manifests and datasets.
 import { existsSync } from 'node:fs';
-import { join, relative, resolve } from 'node:path';
+import { join } from 'node:path';
 import {
-  audioInfo,
   CategoricalEncoder,
   DynamicItemDataset,
   generateVoice,
   InputError,
-  isFolder,
-  listFiles,
-  listFolders,
   log,
-  Random,
   readAudio,
+  readPlainFolder,
   writeAudio,
   writeManifest,
 } from 'sbts';
-
-export interface DataHparams {
-  seed: number;
-  data_folder: string;
-  save_folder: string;
-  /** Where demo.yaml generates its audio. */
-  demo_folder?: string;
-  /** The share of each label's files that goes to validation, and to the test. */
-  held_out: number;
-  sample_rate: number;
-  max_seconds: number;
-  n_classes: number;
-}
+import type { Hparams } from './hparams.ts';
 
 const splits = ['train', 'valid', 'test'] as const;
-type Split = (typeof splits)[number];
-type Row = { id: string; duration: number; wav: string; label: string };
+/** Seconds. Less is too few frames for the convolutions. */
+const SHORTEST = 0.1;
+
+export const labelFile = ({ save_folder }: Hparams): string => join(save_folder, 'label_encoder.txt');
 
 /** Three words, each said by sixty made-up voices. */
 function generateDemo(folder: string): void {
@@ -45,69 +31,40 @@ function generateDemo(folder: string): void {
   }
 }
 
-/** The recordings of each label. */
-async function findRecordings(folder: string): Promise<Map<string, Row[]>> {
-  const recordings = new Map<string, Row[]>();
-  for (const label of isFolder(folder) ? listFolders(folder) : []) {
-    const rows: Row[] = [];
-    for (const wav of listFiles(resolve(folder, label))) {
-      const { duration } = await audioInfo(wav);
-      if (duration >= 0.1) rows.push({ id: relative(folder, wav), duration, wav, label });
-      else log.warn(`Leaving out ${wav}: it is shorter than 0.1 s.`);
-    }
-    if (rows.length > 0) recordings.set(label, rows);
-  }
-  if (recordings.size >= 2) return recordings;
-  const layout = `\n  ${join(folder, 'yes', 'a.wav')}\n  ${join(folder, 'no', 'b.flac')}`;
-  throw new InputError(
-    `Expected a folder of audio for each of two or more labels, but found ${recordings.size}:${layout}`,
-  );
-}
-
 /** Writes train.csv, valid.csv, test.csv and the list of labels into save_folder. */
-export async function prepare(hparams: DataHparams): Promise<void> {
-  const { data_folder, save_folder, n_classes } = hparams;
+export async function prepare(hparams: Hparams, test_only: boolean): Promise<void> {
+  const { data_folder, save_folder, held_out, n_classes, max_seconds } = hparams;
   if (data_folder === hparams.demo_folder) generateDemo(data_folder);
-  const recordings = await findRecordings(data_folder);
-  if (recordings.size > n_classes) {
-    throw new InputError(`${data_folder} has ${recordings.size} labels. Give --n_classes=${recordings.size}.`);
+  const options = { data_folder, save_folder, held_out, test_only, min_duration: SHORTEST };
+  const corpus = await readPlainFolder({ ...options, layouts: ['classes'] });
+
+  // A resumed run keeps the labels that it has, so each output of the model keeps its meaning.
+  const file = labelFile(hparams);
+  const labels = existsSync(file) ? CategoricalEncoder.fromSaved(file) : new CategoricalEncoder();
+  if (!test_only) labels.updateFromIterable(corpus.train.map(({ label }) => label));
+  if (labels.length > n_classes) {
+    throw new InputError(`${data_folder} has ${labels.length} labels. Give --n_classes=${labels.length}.`);
   }
-  const manifests: Record<Split, Row[][]> = { train: [], valid: [], test: [] };
-  for (const [label, rows] of recordings) {
-    const held = Math.max(1, Math.floor(rows.length * hparams.held_out));
-    if (rows.length <= 2 * held) {
-      throw new InputError(
-        `${join(data_folder, label)} has ${rows.length} recording(s): too few to hold out ${2 * held} and train on the rest.`,
-      );
-    }
-    // A stream derived from the seed gives the same split at every start.
-    const shuffled = Random.from(hparams.seed, 'split', label).shuffle(rows);
-    manifests.valid.push(shuffled.slice(0, held));
-    manifests.test.push(shuffled.slice(held, 2 * held));
-    manifests.train.push(shuffled.slice(2 * held));
-  }
-  for (const split of splits) writeManifest(join(save_folder, `${split}.csv`), manifests[split].flat());
-  // A resumed run keeps its labels, so each output of the model keeps its meaning.
-  new CategoricalEncoder().loadOrCreate(join(save_folder, 'label_encoder.txt'), {
-    from_iterables: [[...recordings.keys()]],
-  });
+  const unknown = corpus.test.find(({ label }) => !labels.has(label));
+  if (unknown)
+    throw new InputError(`The model has no label \`${unknown.label}\`, so it cannot be tested on ${unknown.wav}.`);
+  const long = splits.flatMap((split) => corpus[split]).filter(({ duration }) => duration > max_seconds);
+  if (long.length > 0) log.info(`Of ${long.length} file(s), only the first ${max_seconds} s are used (max_seconds).`);
+
+  labels.save(file);
+  for (const split of splits) writeManifest(join(save_folder, `${split}.csv`), corpus[split]);
 }
 
 /** Each item is read when a batch needs it: `sig` from the column `wav`, and `target` from `label`. */
-export function loadDatasets({
-  save_folder,
-  sample_rate,
-  max_seconds,
-}: DataHparams): Record<Split, DynamicItemDataset> {
-  const labels = CategoricalEncoder.fromSaved(join(save_folder, 'label_encoder.txt'));
+export function loadDataset(hparams: Hparams, split: (typeof splits)[number]): DynamicItemDataset {
+  const { save_folder, sample_rate, max_seconds } = hparams;
+  const labels = CategoricalEncoder.fromSaved(labelFile(hparams));
   const readSamples = async (wav: string): Promise<Float32Array> => {
     const { samples } = await readAudio(wav, { sampleRate: sample_rate });
     return samples.subarray(0, max_seconds * sample_rate);
   };
-  const load = (split: Split): DynamicItemDataset =>
-    DynamicItemDataset.fromManifest(join(save_folder, `${split}.csv`))
-      .addDynamicItem({ takes: 'wav', provides: 'sig', func: readSamples })
-      .addDynamicItem({ takes: 'label', provides: 'target', func: (label: string) => labels.encodeSequence([label]) })
-      .setOutputKeys(['id', 'sig', 'target']);
-  return { train: load('train'), valid: load('valid'), test: load('test') };
+  return DynamicItemDataset.fromManifest(join(save_folder, `${split}.csv`))
+    .addDynamicItem({ takes: 'wav', provides: 'sig', func: readSamples })
+    .addDynamicItem({ takes: 'label', provides: 'target', func: (label: string) => labels.encodeSequence([label]) })
+    .setOutputKeys(['id', 'sig', 'target']);
 }

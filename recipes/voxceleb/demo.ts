@@ -2,15 +2,9 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateVoice, progress, writeAudio, writeFileAtomic } from 'sbts';
+import type { Hparams } from './hparams.ts';
 
-export interface DemoCorpus {
-  folder: string;
-  train_speakers: number;
-  test_speakers: number;
-  /** Recordings a speaker. */
-  recordings: number;
-  seconds: number;
-}
+type DemoCorpus = NonNullable<Hparams['demo_corpus']>;
 
 /** Writes the recordings, and a trial for every pair of the test speakers' recordings. */
 export function generateCorpus({ folder, train_speakers, test_speakers, recordings, seconds }: DemoCorpus): void {

@@ -15,6 +15,8 @@ export class AddNoise {
   static readonly schema = z
     .strictObject({
       csv_file: z.string().nullish(),
+      /** Generates the sounds while `csv_file` does not exist. */
+      csv_optional: z.boolean().default(false),
       /** Its first entry is the column that names the audio; `wav` by default. */
       csv_keys: z.array(z.string()).nullish(),
       sorting: z.enum(SORTINGS).default('random'),

@@ -24,6 +24,8 @@ function stretch(samples: Float32Array, factor: number): Float32Array {
 export class AddReverb {
   static readonly schema = z.strictObject({
     csv_file: z.string().nullish(),
+    /** Generates the sounds while `csv_file` does not exist. */
+    csv_optional: z.boolean().default(false),
     sorting: z.enum(SORTINGS).default('random'),
     /** Has no effect: responses are read on the loader's threads. */
     num_workers: z.int().nonnegative().default(0),

@@ -1,6 +1,7 @@
 // Where noise and impulse responses come from: a manifest, a folder, or a generator.
-import { audioInfo, readAudioMultichannel } from '../dataio/audio/read.ts';
-import type { AudioInfo } from '../dataio/audio/types.ts';
+import { existsSync } from 'node:fs';
+import { audioInfo, parseSource, readAudioMultichannel } from '../dataio/audio/read.ts';
+import type { AudioInfo, AudioSource } from '../dataio/audio/types.ts';
 import { DynamicItemDataset } from '../dataio/dataset.ts';
 import { listFiles } from '../dataio/folders.ts';
 import { generateImpulseResponse, generateNoise } from '../dataio/generate/surroundings.ts';
@@ -13,6 +14,8 @@ export const SORTINGS = ['random', 'original', 'ascending', 'descending'] as con
 export interface SoundSource {
   /** A manifest. With neither this nor a folder, or with a manifest of no rows, sounds are generated. */
   csv_file?: string | null;
+  /** Whether a manifest that does not exist is as none. */
+  csv_optional?: boolean;
   /** The manifest's column that names the audio. */
   column?: string;
   replacements?: Replacements;
@@ -77,20 +80,25 @@ export class SoundBank {
   }
 
   private list(): Entry[] {
-    const { csv_file, column = 'wav', replacements, folder, sorting } = this.source;
+    const { csv_file, csv_optional, column = 'wav', replacements, folder, sorting } = this.source;
     if (this.entries) return this.entries;
     if (folder) {
       const files = listFiles(folder);
       if (files.length === 0) throw new InputError(`${folder} holds no audio. Name a folder of recordings, or none.`);
       this.entries = files.map((file) => ({ file }));
-    } else if (csv_file) {
+    } else if (csv_file && (!csv_optional || existsSync(csv_file))) {
       const sort_key = sorting === 'ascending' || sorting === 'descending' ? 'duration' : null;
       const all = DynamicItemDataset.fromManifest(csv_file, { replacements });
       const data = all.filteredSorted({ sort_key, reverse: sorting === 'descending' });
-      const files = data.column<string>(column);
-      this.entries = data.rows.map(({ start, stop }, row) => ({ file: files[row], start, stop }));
+      const sources = data.column<AudioSource>(column);
+      this.entries = data.rows.map(({ start, stop }, row) => {
+        const source = sources[row];
+        const range = parseSource(typeof source === 'string' ? { file: source, start, stop } : source);
+        return range.stop === Infinity ? { file: range.file, start: range.start } : range;
+      });
     }
-    return this.entries ?? [];
+    this.entries ??= [];
+    return this.entries;
   }
 
   private async read(index: number, place: number, excerpt?: Excerpt): Promise<Float32Array> {

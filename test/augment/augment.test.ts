@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
 import { describe, it } from 'node:test';
@@ -10,6 +10,7 @@ import * as api from '../../src/index.ts';
 import { convolveLong } from '../../src/processing/fast-convolution.ts';
 import { logged, rms, scratch, tone } from '../dataio/fixtures.ts';
 import { sample } from '../helpers/gradcheck.ts';
+import { captureLog } from '../helpers/log.ts';
 import { assertClose, casesIn, loadCase } from '../helpers/parity.ts';
 
 const { AddNoise, AddReverb, Augmenter, DropChunk, DropFreq, SpectrogramDrop, SpeedPerturb, Warping } = api;
@@ -263,6 +264,44 @@ describe('preparing noises', () => {
       'mix',
       { tolerance: 1e-3 },
     );
+  });
+
+  it('goes on without an optional download, says so, and keeps to that on a resume', async (t) => {
+    let log;
+    process.env.SBTS_CACHE = scratch('cache');
+    const [failed, fetched] = [scratch('optional/failed.csv'), scratch('optional/fetched.csv')];
+    const requests = await withServer({ '/n.zip': zipSync({ 'b.wav': wav }) }, async (url) => {
+      log = captureLog(t);
+      for (const csv_file of [failed, failed, fetched, fetched]) {
+        await prepareDatasetFromUrl({
+          URL: url + (csv_file === failed ? '/absent' : '/n.zip'),
+          csv_file,
+          optional: true,
+        });
+      }
+    });
+    assert.deepEqual([requests, readManifest(failed).length, readManifest(fetched).length], [2, 0, 1]);
+    assert.match(
+      log.warnings().join('\n'),
+      /^Cannot download .*404.* Going on with generated .*\n.*Delete it to download/,
+    );
+  });
+
+  it('uses recordings that were put into an empty folder later, whatever their extension', async (t) => {
+    captureLog(t);
+    const options = { dest_folder: scratch('later'), csv_file: scratch('later.csv') };
+    mkdirSync(options.dest_folder);
+    await prepareDatasetFromUrl(options);
+    writeFileSync(join(options.dest_folder, 'fan.flac'), wav);
+    await prepareDatasetFromUrl(options);
+    assert.equal(readManifest(options.csv_file).length, 1);
+  });
+
+  it("takes noise only from the part that a manifest's nested range names", async () => {
+    const [file, csv_file] = [scratch('halves.wav'), scratch('halves.json')];
+    api.writeAudio(file, { samples: new Float32Array(200).fill(0.5).fill(-0.5, 100), sampleRate: 16000 });
+    writeFileSync(csv_file, JSON.stringify({ second: { wav: { file, start: 100, stop: 200 } } }));
+    assertClose(await new AddNoise({ csv_file }).forward(tf.ones([8, 50])), tf.zeros([8, 50]), 'mix', { floor: 1e-5 });
   });
 
   it('leaves nothing behind when the download fails', async () => {

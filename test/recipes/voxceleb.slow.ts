@@ -30,6 +30,7 @@ function json(args, options) {
 const train = (yaml, data, output, ...flags) => [
   ...['train', 'recipes/voxceleb', `hparams/${yaml}.yaml`, `--data_folder=${data}`, `--output_folder=${output}`],
   ...['--sentence_len=0.5', '--batch_size=3', '--n_mels=12', '--emb_dim=8', '--number_of_epochs=2', '--num_workers=1'],
+  ...['--NOISE_DATASET_URL=null', '--RIR_DATASET_URL=null'],
   ...flags,
 ];
 const tinyEcapa = ['--embedding_model.channels=[16,16,16,16,24]', '--embedding_model.dropout=0.1', '--out_n_neurons=4'];
@@ -50,7 +51,7 @@ test('x-vector trains, and a resume with other speakers is refused', () => {
   assert.equal(first.status, 0, first.stderr);
   const second = sbts(train('xvector', corpus('six', 6), output, ...flags));
   assert.equal(second.status, 2);
-  assert.match(second.stderr, /speakers are no longer those of .*label_encoder.txt.*pretrainer/);
+  assert.match(second.stderr, /speakers are no longer those of .*label_encoder.txt.*--pretrained/);
 });
 
 test('a moved run whose corpus is gone serves each command', async (t) => {

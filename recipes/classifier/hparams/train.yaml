@@ -4,7 +4,7 @@ output_folder: !ref results/train/<seed>
 save_folder: !ref <output_folder>/save
 
 data_folder: !PLACEHOLDER
-held_out: 0.1 # of each label's files for validation, and as much for the test
+held_out: 0.1 # of the files for validation, and as much for the test
 sample_rate: 16000
 max_seconds: 5 # of each recording; the rest is left out
 n_classes: 50 # at least the number of labels

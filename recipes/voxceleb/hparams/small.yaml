@@ -16,8 +16,11 @@ lr_annealing: !new:sbts.LinearScheduler
   final_value: !ref <lr_final>
   epoch_count: !ref <number_of_epochs>
 
-wav_augment: null # --wav_augment='!ref <augmentation[wav_augment]>' turns it on
+wav_augment: null # --wav_augment='!ref <augmentation[wav_augment]>' turns it on, with generated sounds
+NOISE_DATASET_URL: null
+RIR_DATASET_URL: null
 
+cohort: recordings
 n_train_snts: 1000
 cohort_size: 200
 

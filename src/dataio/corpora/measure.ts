@@ -20,7 +20,7 @@ const LINES_A_WRITE = 64;
 
 /** The first few of `names`, for a message. */
 export const some = (names: readonly string[]): string =>
-  names.slice(0, 5).join(', ') + (names.length > 5 ? ', ...' : '');
+  names.slice(0, 5).join(', ') + (names.length > 5 ? ` and ${names.length - 5} more` : '');
 
 /** Each line's value as JSON, by the rest of the line. */
 function readJournal(journal: string | undefined): Map<string, string> {

@@ -14,8 +14,9 @@ import { onTwin, withTwin } from '../shared/twin.ts';
 /** The scale of the additive-margin loss in SpeechBrain's recipes. Its published folders leave the loss out. */
 const COSINE_SCALE = 30;
 
-/** The keys that hold a classifier's layers, in order: the classifier recipe's, and SpeechBrain's. */
+/** The keys of a classifier's layers, in order: the classifier recipe's, with and without a head, and SpeechBrain's. */
 const LAYOUTS = [
+  { before: ['features', 'normalize', 'model'], head: 'classifier' },
   { before: ['features', 'normalize'], head: 'model' },
   { before: ['compute_features', 'mean_var_norm', 'embedding_model'], head: 'classifier' },
 ];

@@ -55,7 +55,8 @@ export function stretch(values: ArrayLike<number>, count: number): Float32Array 
 }
 
 export async function speakerEncoderOf(model: LoadedModel): Promise<SpeakerEncoder> {
-  const compute_features = await model.get<Layer & { sampleRate?: number }>('compute_features');
+  const given = await model.get<(Layer & { sampleRate?: number }) | Layer['forward']>('compute_features');
+  const compute_features = typeof given === 'function' ? { forward: given } : given;
   const threshold = model.results?.test?.threshold;
   return new SpeakerEncoder({
     compute_features,

@@ -1,6 +1,6 @@
 // A folder of one's own recordings, as the rows of a training, a validation and a test set.
 import { createHash } from 'node:crypto';
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { closeSync, existsSync, fstatSync, openSync, readSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { z } from 'zod';
 import { declare } from '../../../support/component.ts';
@@ -14,6 +14,7 @@ import {
   assignSplits,
   type Needs,
   readRecord,
+  recordOfManifests,
   reportChanges,
   type Shares,
   type Splittable,
@@ -200,9 +201,12 @@ export async function readPlainFolder<Name extends LayoutName>(
   if (found.noise && noises.length === 0) throw new InputError(`${data_folder} has no usable noise. Add some.`);
 
   const recordFile = save_folder && join(save_folder, 'splits.json');
-  const record = readRecord(recordFile);
+  const unrecorded = layout === 'classes' && recordFile && !existsSync(recordFile);
+  const record = unrecorded ? recordOfManifests(dirname(recordFile), examples) : readRecord(recordFile);
   const known = new Set([...record.files.values()].map(([, fingerprint]) => fingerprint));
-  const allTest = settings.test_only && !examples.some(({ fingerprint }) => known.has(fingerprint));
+  const isKnown = ({ id, fingerprint }: Measured): boolean =>
+    known.has(fingerprint) || record.files.get(id)?.length === 1;
+  const allTest = settings.test_only && !examples.some(isKnown);
   const needs = layout === 'speakers' ? { labels: settings.min_speakers, trials: true } : {};
   const split = (items: Splittable[], needs?: Needs): Map<Splittable, Split> =>
     allTest ? testSplits(items) : assignSplits(items, shares, record, needs);

@@ -1,10 +1,12 @@
 // Which files are trained on, and which are held out.
 import { existsSync } from 'node:fs';
+import { join, sep } from 'node:path';
 import { Random } from '../../../engine/index.ts';
 import { InputError } from '../../../support/errors.ts';
 import { writeFileAtomic } from '../../../support/files.ts';
 import { log } from '../../../support/log.ts';
 import { readText } from '../../../support/text.ts';
+import { readManifest } from '../../manifest/read.ts';
 import { inPieces } from '../../table.ts';
 import { some } from '../measure.ts';
 import { groupBy, SPLITS, type Split } from './tree.ts';
@@ -54,6 +56,19 @@ export function readRecord(file: string | undefined): SplitRecord {
     if (error instanceof InputError) throw error;
   }
   throw new InputError(`${file}, which says what this run has trained on, is damaged. ${RESTART}`);
+}
+
+/** The splits of a run that has manifests of these items, and no record. */
+export function recordOfManifests(save_folder: string, items: Splittable[]): SplitRecord {
+  const entries = SPLITS.flatMap((split) => {
+    const file = join(save_folder, `${split}.csv`);
+    return (existsSync(file) ? readManifest(file) : []).map(({ id }): [string, [Split]] => [
+      id.normalize().replaceAll(sep, '/'),
+      [split],
+    ]);
+  });
+  const files = new Map(entries);
+  return { files: items.some(({ id }) => files.has(id)) ? files : new Map() };
 }
 
 function lostFrom({ files }: SplitRecord, items: Splittable[]): string[] {

@@ -1,0 +1,3 @@
+export { listLabels } from './layout.ts';
+export { prepareVoxceleb } from './prepare.ts';
+export { drawTrials, findTrials } from './trials.ts';
