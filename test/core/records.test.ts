@@ -62,6 +62,13 @@ test("a test on other data is stored beside the run's own, with its overrides, s
   assert.deepEqual(readdirSync(join(run, 'evaluations')), [name]);
 });
 
+test('the training command mends a damaged results.json', async () => {
+  const { run, again, test: own } = await finished();
+  writeFileSync(join(run, 'results.json'), '{"te');
+  await again();
+  assert.deepEqual(readJson(run, 'results.json').test, own);
+});
+
 test('a corpus inside the run folder is found by a test beside it', async () => {
   const output_folder = newRun();
   cpSync(data_folder, join(output_folder, 'data'), { recursive: true });
@@ -89,7 +96,7 @@ test('data that changes under a finished run makes another test, by either comma
   const before = record(run);
   writeFileSync(join(data_folder, 'labels.txt'), 'b\nc\na');
   for (const command of [again, () => evaluate(run)]) {
-    assert.match((await command()).said, /The data has changed since the run was tested: labels\.txt/);
+    assert.match((await command()).said, /has changed since the run was tested: labels\.txt/);
     assert.deepEqual(record(run), before);
   }
 });
@@ -107,6 +114,8 @@ test("a run of the first release resumes with its own values and the flags, not 
   const flags = parseFlags([`--output_folder=${output_folder}`, '--batch_size=3']);
   const { config } = await planRun(recipe, yaml, flags, registry);
   assert.deepEqual([config.value('lr'), config.value('batch_size')], [0.25, 3]);
+  const shipped = await planRun(recipe, yaml, [], registry);
+  assert.equal(config.value('number_of_epochs'), shipped.config.value('number_of_epochs'));
 });
 
 test('a resume changes the record, and withdraws the results, with its first checkpoint and no sooner', async () => {

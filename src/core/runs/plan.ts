@@ -113,7 +113,13 @@ function inheritedConfiguration(request: Request, options: ConfigurationOptions)
   const saved = new Configuration(copy, { ...options, confineTo: [folder] }).adopting(adopter(folder, request, true));
   // The saved `max_grad_norm` would hide a flag for its other name.
   const clipping = flags.some(({ key }) => key === 'clip_grad_norm') ? [{ key: 'max_grad_norm', value: null }] : [];
-  return movedTo(folder, saved, existsSync).with([...machineOptions, ...clipping, ...flags]);
+  // A key that only the last command's flag had set goes back to the file's value, as it would in any run.
+  const flagged = (info?.command ?? []).flatMap((word) => /^--([^=]+)/.exec(word)?.[1] ?? []);
+  const released = flagged.filter(
+    (key) => file.isLiteral(key) && saved.isLiteral(key) && !(file.value(key) instanceof Object),
+  );
+  const unset = released.map((key) => ({ key, value: file.value(key) }));
+  return movedTo(folder, saved.with(unset), existsSync).with([...machineOptions, ...clipping, ...flags]);
 }
 
 /** Finds a recipe and its YAML file, applies the overrides, and checks all that can be checked without building. */

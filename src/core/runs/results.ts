@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { MEDIA_FOLDER } from '../../report/media.ts';
 import { EVALUATIONS_FOLDER, pathsIn, RESULTS_FILE, readMedia } from '../../report/run-data.ts';
+import { InputError } from '../../support/errors.ts';
 import { readJson, writeJson } from './folder.ts';
 import type { Recipe, TestResults } from './recipe.ts';
 
@@ -33,6 +34,16 @@ function read(folder: string): Partial<RunResults> {
   return (existsSync(file) && resultsSchema.safeParse(readJson(file)).data) || {};
 }
 
+/** The same, for a command that writes the file anew if it is damaged. */
+export function readIfWhole(folder: string): Partial<RunResults> {
+  try {
+    return read(folder);
+  } catch (error) {
+    if (error instanceof InputError) return {};
+    throw error;
+  }
+}
+
 /** The results of the run in `folder`, or undefined before its test stage has run. */
 export function readResults(folder: string): RunResults | undefined {
   const results = read(folder);
@@ -45,14 +56,14 @@ export function writeResults(folder: string, results: Partial<RunResults>): void
 
 /** Removes the test results of weights that are no longer the run's. */
 export function withdrawResults(folder: string): void {
-  const { before } = read(folder);
+  const { before } = readIfWhole(folder);
   if (before) writeResults(folder, { before });
   else rmSync(join(folder, RESULTS_FILE), { force: true });
 }
 
 /** Removes what was measured on a run whose checkpoints are gone. Other files in those folders may be the user's. */
 export function clearResults(folder: string): void {
-  const stored = pathsIn(join(folder, EVALUATIONS_FOLDER)).filter((path) => read(path).overrides);
+  const stored = pathsIn(join(folder, EVALUATIONS_FOLDER)).filter((path) => readIfWhole(path).overrides);
   const media = pathsIn(join(folder, MEDIA_FOLDER)).filter((path) => readMedia(path));
   for (const path of [join(folder, RESULTS_FILE), ...stored, ...media]) rmSync(path, { recursive: true, force: true });
 }

@@ -9,7 +9,7 @@ import { filteringLog } from '../run-log.ts';
 import { inAsideFolder } from './aside.ts';
 import { differences } from './changes.ts';
 import { type Plan, runOptionKeys } from './plan.ts';
-import { type RunResults, readResults, writeResults } from './results.ts';
+import { type RunResults, readIfWhole, writeResults } from './results.ts';
 import { type Ready, setUp } from './set-up.ts';
 import type { Snapshot } from './snapshot.ts';
 import { resultsOf, testRun } from './test-stage.ts';
@@ -84,10 +84,10 @@ export function testAgain(
   snapshot?: Snapshot,
 ): Promise<RunResults> {
   const same = Object.keys(overrides).length === 0;
-  const rewritten = same && readResults(plan.outputFolder) ? rewrittenInputs(plan, snapshot) : [];
+  const rewritten = same && readIfWhole(plan.outputFolder).test ? rewrittenInputs(plan, snapshot) : [];
   if (same && rewritten.length === 0) return testRun(plan, ready);
   const names = rewritten.map((file) => basename(file)).join(', ');
-  if (same) log.warn(`The data has changed since the run was tested: ${names} would differ.`);
+  if (same) log.warn(`The data, or how it is prepared, has changed since the run was tested: ${names} would differ.`);
   // Manifests and labels made for other data must not replace those that the model was trained with.
   snapshot?.restore('save folder');
   return testBeside(
