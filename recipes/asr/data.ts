@@ -1,6 +1,7 @@
 // Datasets of speech and its labels.
 import {
-  type CtcTransformer,
+  type AudioSource,
+  type CharacterTokenizer,
   DynamicItemDataset,
   InputError,
   type ItemContext,
@@ -10,18 +11,18 @@ import {
   type Random,
   readAudio,
 } from 'sbts';
-import type { CorpusOptions, Utterance } from './prepare.ts';
+import type { Hparams } from './hparams.ts';
+import type { Network } from './network.ts';
 
-export interface DataOptions extends CorpusOptions {
-  sample_rate: number;
-  model: CtcTransformer;
-  /** Training leaves out utterances longer than this many seconds. */
-  avoid_if_longer_than: number;
-  /** Training joins short utterances into sequences of up to this many seconds, so that single words teach sentences. */
-  join_seconds: number;
-  /** Training changes each utterance's level by up to this many decibels. */
-  gain_db: number;
-}
+type DataOptions = Pick<
+  Hparams,
+  'data_folder' | 'sample_rate' | 'avoid_if_longer_than' | 'join_seconds' | 'gain_db' | 'sorting'
+> & {
+  tokenizer: CharacterTokenizer;
+  network: Pick<Network, 'framesOf'>;
+};
+
+type Utterance = { id: string; duration: number; wav: AudioSource; wrd: string; start?: number; stop?: number };
 
 export interface Batch {
   id: string[];
@@ -30,22 +31,24 @@ export interface Batch {
   text: string[];
 }
 
-type Spoken = Pick<Utterance, 'duration' | 'wav' | 'wrd'>;
+/** A row may mark a stretch of its file, in samples. */
+const sourceOf = ({ wav, start, stop }: Utterance): AudioSource =>
+  typeof wav === 'string' && (start ?? stop) !== undefined ? { file: wav, start, stop } : wav;
 
 const JOINED_SHARE = 0.8;
 const LONGEST_PAUSE_SECONDS = 0.15;
 
 /** CTC needs a frame for each label, and one more between equal neighbours. */
-function fitsItsAudio({ wrd, duration }: Utterance, { tokenizer, model, sample_rate }: DataOptions): boolean {
+function fitsItsAudio({ wrd, duration }: Utterance, { tokenizer, network, sample_rate }: DataOptions): boolean {
   const labels = tokenizer.encode(wrd);
   const repeats = labels.filter((label, index) => label === labels[index - 1]).length;
-  return labels.length + repeats <= 1 + Math.floor((duration * sample_rate) / model.frameSamples);
+  return labels.length + repeats <= network.framesOf(duration * sample_rate);
 }
 
 function usableInTraining(data: DynamicItemDataset, options: DataOptions): DynamicItemDataset {
   const rows = data.rows as Utterance[];
   const tests: [reason: string, passes: (row: Utterance) => boolean][] = [
-    ['are longer than avoid_if_longer_than', (row) => row.duration <= options.avoid_if_longer_than],
+    ['are longer than avoid_if_longer_than', (row) => row.duration <= (options.avoid_if_longer_than ?? Infinity)],
     ['have more text than the model has frames for', (row) => fitsItsAudio(row, options)],
   ];
   let kept = [...rows.keys()];
@@ -63,8 +66,8 @@ function usableInTraining(data: DynamicItemDataset, options: DataOptions): Dynam
 
 /** `first` and, most of the time, others that fit after it, each at a level of its own. */
 async function drawSequence(
-  first: Spoken,
-  all: Spoken[],
+  first: Utterance,
+  all: Utterance[],
   options: DataOptions,
   random: Random,
 ): Promise<[Float32Array, string]> {
@@ -76,7 +79,7 @@ async function drawSequence(
     const gain = 10 ** (random.uniform(-gain_db, gain_db) / 20);
     // A third of the joins have no pause, as in running speech.
     const pause = limit > 0 ? Math.max(0, random.uniform(-0.5, 1)) * LONGEST_PAUSE_SECONDS : 0;
-    const { samples } = await readAudio(row.wav, { sampleRate });
+    const { samples } = await readAudio(sourceOf(row), { sampleRate });
     parts.push(
       new Float32Array(Math.round(pause * sampleRate)),
       samples.map((sample) => sample * gain),
@@ -102,15 +105,20 @@ export function loadUtterances(options: DataOptions, manifest: string, training 
     if (unknown)
       throw new InputError(`${manifest}: ${row.id} holds ${JSON.stringify(unknown)}. Add it to \`characters\`.`);
   }
-  const data = training ? usableInTraining(all, options) : all.filteredSorted({ sort_key: 'duration' });
+  const usable = training ? usableInTraining(all, options) : all;
+  const order = training ? (options.sorting ?? 'random') : 'ascending';
+  const data =
+    order === 'random' ? usable : usable.filteredSorted({ sort_key: 'duration', reverse: order === 'descending' });
+  const rows = new Map((data.rows as Utterance[]).map((row) => [row.id, row]));
   return data
     .addDynamicItem({
-      takes: ['duration', 'wav', 'wrd'],
+      takes: ['id'],
       provides: ['sig', 'tokens', 'text'],
-      async func(duration: number, wav: string, wrd: string, { random }: ItemContext) {
+      async func(id: string, { random }: ItemContext) {
+        const row = rows.get(id) as Utterance;
         const [samples, text] = training
-          ? await drawSequence({ duration, wav, wrd }, data.rows as Utterance[], options, random)
-          : [(await readAudio(wav, { sampleRate })).samples, wrd];
+          ? await drawSequence(row, data.rows as Utterance[], options, random)
+          : [(await readAudio(sourceOf(row), { sampleRate })).samples, row.wrd];
         return [samples, Int32Array.from(tokenizer.encode(text)), tokenizer.normalize(text)];
       },
     })

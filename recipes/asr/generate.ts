@@ -1,18 +1,11 @@
 // The demo's corpus: generated voices that say a few words, in LibriSpeech's layout.
 import { join } from 'node:path';
 import { generateVoice, Random, writeAudio, writeFileAtomic } from 'sbts';
-import type { CorpusOptions } from './prepare.ts';
+import type { Hparams } from './hparams.ts';
 
-export interface Generated {
-  words: string[];
-  speakers: number;
-  /** Utterances of each speaker in each split. */
-  train: number;
-  dev: number;
-  test: number;
-}
+type Options = Pick<Hparams, 'data_folder' | 'train_splits' | 'dev_splits' | 'test_splits' | 'sample_rate'>;
 
-export function generateLibriSpeech(options: CorpusOptions & { sample_rate: number }, sizes: Generated): void {
+export function generateLibriSpeech(options: Options, sizes: NonNullable<Hparams['generated']>): void {
   const { train_splits, dev_splits, test_splits, sample_rate: sampleRate } = options;
   const counts = { [train_splits[0]]: sizes.train, [dev_splits[0]]: sizes.dev, [test_splits[0]]: sizes.test };
   for (const [chapter, [split, count]] of Object.entries(counts).entries()) {

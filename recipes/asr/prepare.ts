@@ -1,115 +1,97 @@
-// Lists a corpus in LibriSpeech's layout in manifests, and checks every utterance before training starts.
+// Writes the manifests, of a corpus in LibriSpeech's layout or of a plain folder.
 import { existsSync } from 'node:fs';
-import { basename, dirname, extname, join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import {
-  audioInfo,
   type CharacterTokenizer,
   InputError,
   isFolder,
   listFiles,
-  listFolders,
   log,
-  progress,
-  readLines,
+  prepareLibriSpeech,
+  readPlainFolder,
   writeManifest,
 } from 'sbts';
+import type { Hparams } from './hparams.ts';
 
-export interface CorpusOptions {
-  data_folder: string;
-  save_folder: string;
-  train_splits: string[];
-  dev_splits: string[];
-  test_splits: string[];
-  train_csv: string;
-  valid_csv: string;
-  tokenizer: CharacterTokenizer;
+type Corpus = Pick<Hparams, 'data_folder' | 'train_splits' | 'dev_splits' | 'test_splits'>;
+
+export const LIBRISPEECH_LAYOUT =
+  '  <split>/<speaker>/<chapter>/     LibriSpeech, with its splits named in train_splits, dev_splits and test_splits';
+
+/** The transcript files of the splits that the keys name. A plain folder has none. */
+export function chaptersOf({ data_folder, ...corpus }: Corpus): string[] {
+  const folders = [corpus.train_splits, corpus.dev_splits, corpus.test_splits]
+    .flat()
+    .map((split) => join(data_folder, split));
+  return folders.filter((folder) => isFolder(folder)).flatMap((folder) => listFiles(folder, ['.trans.txt']));
 }
 
-export type Utterance = { id: string; duration: number; wav: string; spk_id: string; wrd: string };
+const splitsFile = ({ save_folder }: Hparams): string => join(save_folder, 'splits.json');
 
-const FAULTS_SHOWN = 20;
-
-export const testManifest = ({ save_folder }: CorpusOptions, split: string): string =>
-  join(save_folder, `${split}.csv`);
-
-function findTranscripts({ data_folder }: CorpusOptions, split: string): string[] {
-  const folder = resolve(data_folder, split);
-  const files = isFolder(folder) ? listFiles(folder, ['.trans.txt']) : [];
-  if (files.length > 0) return files;
-  const found = isFolder(data_folder)
-    ? `holds ${listFolders(data_folder).join(', ') || 'no folders'}`
-    : 'is not a folder';
-  throw new InputError(
-    `No transcripts in ${folder}: ${data_folder} ${found}.\n` +
-      'Set data_folder to the LibriSpeech folder, and train_splits, dev_splits and test_splits to folders in it, laid out as\n' +
-      `  ${split}/<speaker>/<chapter>/<id>.flac (or .wav)\n` +
-      `  ${split}/<speaker>/<chapter>/<speaker>-<chapter>.trans.txt, with a line "<id> TEXT" for each file`,
-  );
-}
-
-/** The utterances of one transcript file. What is wrong with any is added to `faults`. */
-async function readChapter(file: string, tokenizer: CharacterTokenizer, faults: string[]): Promise<Utterance[]> {
-  const recordings = listFiles(dirname(file), undefined, { recursive: false });
-  const audio = new Map(recordings.map((path) => [basename(path, extname(path)), path]));
-  const utterances = new Map<string, Utterance>();
-  for (const { text, line } of readLines(file)) {
-    const [id, ...words] = text.split(/\s+/);
-    try {
-      const [wav, wrd] = [audio.get(id), words.join(' ')];
-      if (utterances.has(id)) throw new InputError('the id comes twice. Remove one line.');
-      if (!wav)
-        throw new InputError(`there is no ${id}.flac or ${id}.wav beside it. Add the audio, or remove the line.`);
-      if (wrd === '') throw new InputError('it has no text. Add the transcript, or remove the line.');
-      const unknown = tokenizer.unknownIn(wrd).join('');
-      if (unknown)
-        throw new InputError(`${JSON.stringify(unknown)} is not in \`characters\`. Add it there, or spell it out.`);
-      const { duration } = await audioInfo(wav);
-      if (duration === 0) throw new InputError(`${wav} holds no samples. Remove the line.`);
-      utterances.set(id, { id, duration, wav, spk_id: id.split('-')[0], wrd });
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      faults.push(`  ${file}, line ${line} (${id}): ${error.message}`);
-    }
-  }
-  const unlisted = [...audio.keys()].filter((id) => !utterances.has(id));
-  if (unlisted.length > 0 && faults.length === 0 && listFiles(dirname(file), ['.trans.txt']).length === 1) {
-    log.warn(`${file} has no line for ${unlisted.length} recordings, such as ${unlisted[0]}. They are left out.`);
-  }
-  return [...utterances.values()];
-}
-
-/** Writes a manifest for training, one for validation and one for each test split, or none. */
-export async function prepareLibriSpeech(options: CorpusOptions): Promise<void> {
-  const wanted: [manifest: string, splits: string[]][] = [
-    [options.train_csv, options.train_splits],
-    [options.valid_csv, options.dev_splits],
-    ...options.test_splits.map((split): [string, string[]] => [testManifest(options, split), [split]]),
-  ];
-  const manifests = wanted
-    .filter(([manifest]) => !existsSync(manifest) || resolve(dirname(manifest)) === resolve(options.save_folder))
-    .map(([file, splits]) => {
-      const transcripts = splits.flatMap((split) => findTranscripts(options, split));
-      return { file, transcripts, rows: [] as Utterance[] };
-    });
-
-  const faults: string[] = [];
-  const total = manifests.reduce((sum, { transcripts }) => sum + transcripts.length, 0);
-  const bar = progress({ label: 'Preparing', total, unit: 'chapters' });
-  try {
-    for (const { transcripts, rows } of manifests) {
-      for (const transcript of transcripts) {
-        for (const row of await readChapter(transcript, options.tokenizer, faults)) rows.push(row);
-        bar.tick();
-      }
-    }
-  } finally {
-    bar.stop();
-  }
-  if (faults.length > 0) {
-    const more = faults.length > FAULTS_SHOWN ? [`  and ${faults.length - FAULTS_SHOWN} more.`] : [];
+/** The manifest of each test set, by its name. */
+export function testManifests(hparams: Hparams): [name: string, file: string][] {
+  const { save_folder, test_splits, test_csv, skip_prep } = hparams;
+  const plain = skip_prep ? existsSync(splitsFile(hparams)) : chaptersOf(hparams).length === 0;
+  if (plain) return [['test', join(save_folder, 'test.csv')]];
+  if (test_csv && test_csv.length < test_splits.length) {
     throw new InputError(
-      [`${faults.length} utterances cannot be used:`, ...faults.slice(0, FAULTS_SHOWN), ...more].join('\n'),
+      `test_csv names ${test_csv.length} manifest(s) for ${test_splits.length} test_splits. Give one each.`,
     );
   }
-  for (const { file, rows } of manifests) writeManifest(file, rows);
+  return test_splits.map((split, index) => [split, test_csv?.[index] ?? join(save_folder, `${split}.csv`)]);
 }
+
+/** A transcript as it is said: without the punctuation that has no label. */
+function spoken(text: string, tokenizer?: CharacterTokenizer): string {
+  const isSaid = (mark: string): boolean => (tokenizer ? tokenizer.unknownIn(mark).length === 0 : mark === "'");
+  // An apostrophe that the model lacks joins its word, and one outside a word is a quotation mark.
+  const words = text.replace(/(?<!\p{L})['‘’]|['‘’](?!\p{L})/gu, (mark) => (mark === "'" && isSaid('"') ? mark : ' '));
+  const said = words.replace(/\p{P}/gu, (mark) => (isSaid(mark) ? mark : /['’]/.test(mark) ? '' : ' '));
+  return said.trim().replace(/\s+/g, ' ');
+}
+
+async function preparePlainFolder(hparams: Hparams, test_only: boolean): Promise<void> {
+  const { data_folder, save_folder, held_out, tokenizer } = hparams;
+  const layout = { layouts: ['transcripts' as const], other_layouts: LIBRISPEECH_LAYOUT };
+  const corpus = await readPlainFolder({ data_folder, save_folder, held_out, test_only, ...layout });
+  const sets = [corpus.train, corpus.valid, corpus.test].map((rows) =>
+    rows.map(({ id, duration, wav, speaker, text }) => ({
+      id,
+      duration,
+      wav,
+      spk_id: speaker,
+      wrd: spoken(text, tokenizer),
+    })),
+  );
+  const faults = sets.flat().flatMap(({ wav, wrd }) => {
+    const unknown = tokenizer?.unknownIn(wrd).join('');
+    if (unknown) return `  ${wav}: the model has no label for ${JSON.stringify(unknown)}.`;
+    return wrd === '' ? `  ${wav}: its transcript holds no word.` : [];
+  });
+  if (faults.length > 0) {
+    const remedy = 'Write numbers and signs out in words, and add other letters to `characters`.';
+    throw new InputError(
+      [`${faults.length} transcript(s) cannot be used. ${remedy}`, ...faults.slice(0, 20)].join('\n'),
+    );
+  }
+  const texts = [corpus.train, corpus.valid, corpus.test].flat().map(({ text }) => text);
+  if (sets.flat().some(({ wrd }, index) => wrd !== texts[index].trim().replace(/\s+/g, ' '))) {
+    log.info('Punctuation that the model has no label for is left out of the transcripts, in training and in scoring.');
+  }
+  const files = [hparams.train_csv, hparams.valid_csv, testManifests(hparams)[0][1]];
+  for (const [index, rows] of sets.entries()) if (rows.length > 0) writeManifest(files[index], rows);
+}
+
+export async function prepare(hparams: Hparams, testOnly: boolean): Promise<void> {
+  if (chaptersOf(hparams).length === 0) return preparePlainFolder(hparams, testOnly);
+  const { data_folder, save_folder, tokenizer, train_csv, valid_csv } = hparams;
+  const training = { [train_csv]: hparams.train_splits, [valid_csv]: hparams.dev_splits };
+  const tests = Object.fromEntries(testManifests(hparams).map(([split, file]) => [file, [split]]));
+  // A manifest of the user's own, outside the run, is left as it is.
+  const manifests = Object.entries({ ...(testOnly ? {} : training), ...tests }).filter(
+    ([file]) => !existsSync(file) || [hparams.output_folder, save_folder].some((folder) => isIn(file, folder)),
+  );
+  await prepareLibriSpeech({ data_folder, save_folder, tokenizer, manifests: Object.fromEntries(manifests) });
+}
+
+const isIn = (file: string, folder: string): boolean => resolve(dirname(file)) === resolve(folder);

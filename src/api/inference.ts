@@ -20,7 +20,12 @@ export type { ExportedModel } from '../inference/export/onnx.ts';
 export type { LoadedModel, LoadOptions } from '../inference/loader.ts';
 export type { AlignOptions } from '../inference/recognition/align.ts';
 export { CTCSegmentation, CTCSegmentationTask, type CtcRecognizer } from '../inference/recognition/ctc-segmentation.ts';
-export { Recognizer, type RecognizerParts, type TranscribeOptions } from '../inference/recognition/recognizer.ts';
+export {
+  Recognizer,
+  type RecognizerParts,
+  type TimedWord,
+  type TranscribeOptions,
+} from '../inference/recognition/recognizer.ts';
 export type { Embedder } from '../inference/robustness/embedder.ts';
 export type { RobustnessOptions } from '../inference/robustness/measure.ts';
 export type { Robustness } from '../inference/robustness/summary.ts';

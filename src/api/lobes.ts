@@ -4,6 +4,7 @@ import * as durations from '../lobes/models/fastspeech2/durations.ts';
 import * as fastspeech2Features from '../lobes/models/fastspeech2/features.ts';
 import * as spectralMask from '../lobes/models/metricgan/spectral-mask.ts';
 import * as tasnetModel from '../lobes/models/tasnet/model.ts';
+import '../lobes/models/ctc-transformer/serve.ts';
 import '../lobes/models/diffwave/serve.ts';
 import '../lobes/models/mstacotron2/serve.ts';
 import * as fastspeech2Serve from '../lobes/models/fastspeech2/serve.ts';
@@ -49,6 +50,8 @@ export * from '../lobes/models/resnet/index.ts';
 export { type SeparatorModules, TasNetDecoder, TasNetEncoder } from '../lobes/models/tasnet/model.ts';
 export { StftDecoder, StftEncoder } from '../lobes/models/tasnet/stft-filterbank.ts';
 export { type LeftContext, TransformerEncoder, TransformerEncoderLayer } from '../lobes/models/transformer/model.ts';
+export * from '../lobes/models/vanilla-nn/index.ts';
+export * from '../lobes/models/wav2vec2/index.ts';
 export { Xvector, XvectorClassifier } from '../lobes/models/xvector/model.ts';
 export type { FrameContext, FrameEncoder } from '../lobes/tdnn.ts';
 

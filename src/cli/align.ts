@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import type { TranscriptFormat } from '../dataio/transcripts.ts';
 import { defineCommand, parseCount } from './shared/command.ts';
-import { acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
+import { ANY_MODEL, acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
 
 interface Options extends ModelFlags {
   format?: TranscriptFormat;
@@ -15,12 +15,12 @@ interface Options extends ModelFlags {
 export default defineCommand({
   summary: 'Find where each line of a text is spoken in a recording',
   examples: [
-    'sbts align results/asr/1234 chapter.flac chapter.txt',
+    'sbts align facebook/wav2vec2-base-960h chapter.flac chapter.txt',
     'sbts align results/asr/1234 talk.wav text --bare > segments',
   ],
   declare: (command) =>
     acceptModelFlags(command)
-      .argument('<model>', 'a run folder of the asr recipe')
+      .argument('<model>', ANY_MODEL)
       .argument('<audio>', 'the recording')
       .argument('<text>', 'a file of utterances in spoken order: plain lines, Kaldi text or TSV (id, text)')
       .addOption(

@@ -1,16 +1,16 @@
 import { defineCommand, parseCount } from './shared/command.ts';
 import { fileResults } from './shared/file-results.ts';
-import { acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
+import { ANY_MODEL, acceptModelFlags, type ModelFlags, startModel } from './shared/model.ts';
 
 export default defineCommand({
   summary: 'Turn speech into text',
   examples: [
-    'sbts transcribe results/asr/1234 talk.flac',
+    'sbts transcribe facebook/wav2vec2-base-960h talk.flac --json',
     'sbts transcribe results/asr/1234 recordings/ --stream --beam-size 1',
   ],
   declare: (command) =>
     acceptModelFlags(command)
-      .argument('<model>', 'a run folder of the asr recipe')
+      .argument('<model>', ANY_MODEL)
       .argument('<audio...>', 'audio files, or folders of them')
       .option('--beam-size <count>', "prefixes to keep; 1 decodes greedily (default: the run's beam_size)", parseCount)
       .option('--stream', "decode chunk by chunk, as the run's `streaming` key says"),
@@ -27,9 +27,9 @@ export default defineCommand({
         `${model} was not trained for streams. Leave out --stream, or train with a chunkwise_prob above 0.`,
       );
     }
-    const results = await mapFiles(inputs, 'Transcribing', async (file) => ({
-      text: await recognizer.transcribe(file, { beam_size: options.beamSize, chunks }),
-    }));
+    const results = await mapFiles(inputs, 'Transcribing', (file) =>
+      recognizer.transcribeWords(file, { beam_size: options.beamSize, chunks }),
+    );
     return fileResults(results, ({ file, text }) => (inputs.length > 1 ? `${file}\t${text}` : text));
   },
 });

@@ -12,6 +12,8 @@ export interface CtcSearch {
   push(logProbabilities: Float32Array): void;
   /** The best labels so far. */
   best(): number[];
+  /** For each of those, its first frame and the one after its last. A beam search gives each label one frame. */
+  spans(): [start: number, end: number][];
 }
 
 /** Merges repeated labels, then drops the blanks. */
@@ -33,16 +35,21 @@ function argMax(values: Float32Array): number {
 /** Follows the likeliest class of each frame. */
 export function greedySearch(classes: number, blank: number): CtcSearch {
   const labels: number[] = [];
-  let previous = blank;
+  const spans: [number, number][] = [];
+  let [previous, frame] = [blank, 0];
   return {
     push(logProbabilities) {
-      for (let at = 0; at < logProbabilities.length; at += classes) {
+      for (let at = 0; at < logProbabilities.length; at += classes, frame++) {
         const label = argMax(logProbabilities.subarray(at, at + classes));
-        if (label !== blank && label !== previous) labels.push(label);
+        if (label !== blank && label !== previous) {
+          labels.push(label);
+          spans.push([frame, frame + 1]);
+        } else if (label !== blank) spans[spans.length - 1][1] = frame + 1;
         previous = label;
       }
     },
     best: () => [...labels],
+    spans: () => spans.map(([start, end]) => [start, end]),
   };
 }
 
@@ -78,6 +85,9 @@ declare(ctcGreedyDecode, {
 interface Prefix {
   label: number;
   parent?: Prefix;
+  /** The frame at which the likeliest of its paths took the label, and that path's log-probability. */
+  frame: number;
+  entered: number;
   /** A hash of the labels, by which paths that spell the same prefix meet. */
   key: number;
 }
@@ -109,11 +119,13 @@ function extendKey(key: number, label: number): number {
   return ((high * 40_692_263 + label + 1) % 67_108_859) * 2 ** 26 + ((low * 25_165_843 + label + 1) % 67_108_837);
 }
 
-function labelsOf(prefix: Prefix): number[] {
-  const labels: number[] = [];
-  for (let at = prefix; at.parent; at = at.parent) labels.push(at.label);
-  return labels.reverse();
+function linksOf(prefix: Prefix): Prefix[] {
+  const links: Prefix[] = [];
+  for (let at = prefix; at.parent; at = at.parent) links.push(at);
+  return links.reverse();
 }
+
+const labelsOf = (prefix: Prefix): number[] => linksOf(prefix).map(({ label }) => label);
 
 /** Prefix beam search (Hannun et al., 2014), with no language model. */
 export class CTCBeamSearcher {
@@ -147,14 +159,16 @@ export class CTCBeamSearcher {
   /** Begins one utterance. */
   start(): CtcSearch & { hypotheses(): CtcHypothesis[] } {
     const { vocab_list, topk } = this.options;
-    let beams: Beam[] = [{ prefix: { label: -1, key: 1 }, blank: 0, label: -Infinity }];
+    let beams: Beam[] = [{ prefix: { label: -1, key: 1, frame: 0, entered: 0 }, blank: 0, label: -Infinity }];
+    let frames = 0;
     return {
       push: (logProbabilities) => {
         for (let at = 0; at < logProbabilities.length; at += vocab_list.length) {
-          beams = this.advance(beams, logProbabilities.subarray(at, at + vocab_list.length));
+          beams = this.advance(beams, logProbabilities.subarray(at, at + vocab_list.length), frames++);
         }
       },
       best: () => labelsOf(beams[0].prefix),
+      spans: () => linksOf(beams[0].prefix).map(({ frame }) => [frame, frame + 1]),
       hypotheses: () =>
         beams.slice(0, topk).map((beam) => {
           const tokens = labelsOf(beam.prefix);
@@ -164,11 +178,12 @@ export class CTCBeamSearcher {
   }
 
   /** The beams after one more frame, best first. */
-  private advance(beams: Beam[], frame: Float32Array): Beam[] {
+  private advance(beams: Beam[], frame: Float32Array, index: number): Beam[] {
     const { blank_index, beam_size, beam_prune_logp, token_prune_min_logp } = this.options;
     const next = new Map<number, Beam>();
     const add = (prefix: Prefix, ending: 'blank' | 'label', score: number): void => {
       const beam = next.get(prefix.key) ?? { prefix, blank: -Infinity, label: -Infinity };
+      if (prefix.entered > beam.prefix.entered) beam.prefix = prefix;
       beam[ending] = logAdd(beam[ending], score);
       next.set(prefix.key, beam);
     };
@@ -184,8 +199,8 @@ export class CTCBeamSearcher {
         // A repeated label spells a new one only after a blank.
         const repeats = label === prefix.label;
         if (repeats) add(prefix, 'label', beam.label + score);
-        const longer = { label, parent: prefix, key: extendKey(prefix.key, label) };
-        add(longer, 'label', (repeats ? beam.blank : total(beam)) + score);
+        const entered = (repeats ? beam.blank : total(beam)) + score;
+        add({ label, parent: prefix, key: extendKey(prefix.key, label), frame: index, entered }, 'label', entered);
       }
     }
     const ranked = [...next.values()].map((beam) => ({ beam, score: total(beam) })).sort((a, b) => b.score - a.score);

@@ -15,6 +15,12 @@ export type Task = (typeof tasks)[number];
 /** Arguments by name, in order. */
 export type Shape = Record<string, z.ZodType>;
 
+/** What a folder of `transformers` stands for: hyperparameters, and the weight file of each key that has one. */
+export interface PublishedModel {
+  yaml: string;
+  weights: Record<string, string>;
+}
+
 export interface Declaration {
   /** Its YAML names besides `sbts.<export>`, such as SpeechBrain's. */
   aliases?: readonly string[];
@@ -26,6 +32,10 @@ export interface Declaration {
   order?: readonly string[];
   /** What `!new:` calls in place of the constructor, such as an asynchronous `load`. */
   create?: (...args: never[]) => unknown;
+  /** What `!new:` calls in a trained model, whose own weights follow. It need not find or draw any. */
+  reopen?: (...args: never[]) => unknown;
+  /** The folders of `transformers` that hold such a model, by their `model_type`. */
+  published?: { model_types: readonly string[]; describe(folder: string): PublishedModel };
   /**
    * Whether it can reach files, programs or the network, so that a model cannot name it without `trust_code`.
    * Default: true, unless it has aliases or is a class with a `static schema`.
@@ -70,6 +80,12 @@ export function declarationOf(component: Declarable): Declaration | undefined {
 /** Every declaration in the modules that have been loaded. */
 export function allDeclarations(): ReadonlyMap<Declarable, Declaration> {
   return declarations;
+}
+
+/** How to describe a folder of `transformers`, by its `model_type`. */
+export function publishedKinds(): Map<string, (folder: string) => PublishedModel> {
+  const all = [...declarations.values()].flatMap(({ published }) => published ?? []);
+  return new Map(all.flatMap(({ model_types, describe }) => model_types.map((type) => [type, describe] as const)));
 }
 
 /** How `component`, or the nearest class that it extends, serves `task`. */

@@ -20,6 +20,8 @@ export interface BuildOptions {
   codeFolders?: string[];
   /** Whether the file may name a user's code, or a component that is declared `outside`. Default true. */
   trusted?: boolean;
+  /** Whether the file is a trained model's, whose weights will fill the objects. */
+  trained?: boolean;
   /** If set, the folder that a user's file must lie in. */
   codeRoot?: string;
 }
@@ -128,8 +130,8 @@ export class Builder {
     for (const [key, child] of node.entries) entries.push([key, await this.build(child)]);
     const named = Object.fromEntries(entries);
     if (node.kind === 'mapping') return named;
-    const apply = node.tag === 'name' ? bind : invoke;
-    return this.at(node, async () => apply(await this.component(node), { positional, named }));
+    const apply: typeof invoke = node.tag === 'name' ? bind : invoke;
+    return this.at(node, async () => apply(await this.component(node), { positional, named }, this.options));
   }
 
   /** Runs `work`, and gives a user's mistake the place of the call, or of the argument at fault. */

@@ -70,19 +70,18 @@ function optionsOf(component: Component, schema: z.ZodObject, { positional, name
   return { ...named, ...Object.fromEntries(positional.map((value, index) => [keys[index], value])) };
 }
 
-/** Constructs a class or calls a function. */
-export function invoke(component: Component, args: Arguments): unknown {
+/** Constructs a class or calls a function. `trained`: a model's weights will fill what is made. */
+export function invoke(component: Component, args: Arguments, { trained = false } = {}): unknown {
+  const declared = declarationOf(component);
+  const maker = (trained ? declared?.reopen : undefined) ?? declared?.create ?? component;
+  const make = (...given: unknown[]): unknown =>
+    isClass(maker) ? new maker(...given) : (maker as (...args: unknown[]) => unknown)(...given);
   const signature = signatureOf(component);
-  if (signature) {
-    const made = declarationOf(component)?.create ?? component;
-    const given = arrange(signature, args);
-    return isClass(made) ? new made(...given) : (made as (...args: unknown[]) => unknown)(...given);
-  }
+  if (signature) return make(...arrange(signature, args));
+  const schema = isClass(component) ? schemaOf(component) : undefined;
+  if (schema) return make(optionsOf(component, schema, args));
   const { positional, named } = args;
-  const all = Object.keys(named).length > 0 || positional.length === 0 ? [...positional, named] : positional;
-  if (!isClass(component)) return (component as (...args: unknown[]) => unknown)(...all);
-  const schema = schemaOf(component);
-  return schema ? new component(optionsOf(component, schema, args)) : new component(...all);
+  return make(...(Object.keys(named).length > 0 || positional.length === 0 ? [...positional, named] : positional));
 }
 
 /** `component` with `args` supplied. A caller's last argument, if it is a plain object, adds to the named ones. */

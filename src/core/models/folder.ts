@@ -1,8 +1,8 @@
-// The two kinds of model folder, sbts's and SpeechBrain's, as one: a configuration, and a weight file for each part.
+// The kinds of model folder, sbts's, SpeechBrain's and those of `transformers`, as one: a configuration, and a weight file for each part.
 import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { isFolder } from '../../dataio/folders.ts';
-import { type ComponentTable, declarationOf, type Task, tasks } from '../../support/component.ts';
+import { type ComponentTable, declarationOf, type Task } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { isInside } from '../../support/inside.ts';
 import { log } from '../../support/log.ts';
@@ -10,6 +10,7 @@ import { findCheckpoint, recoverableFile } from '../checkpoints/store.ts';
 import { Configuration, type ConfigurationOptions } from '../hparams/configuration.ts';
 import { readRunInfo } from '../runs/folder.ts';
 import { HYPERPARAMS_FILE, movedTo, saveFolderOf } from '../runs/places.ts';
+import { openPublished } from './published.ts';
 import { listing, requireModelFolder } from './source.ts';
 
 /** An object that has weights: its name among the weight files, its key in the YAML file, and its file. */
@@ -29,10 +30,13 @@ export interface ModelFolder {
   weights(): { parts: Part[]; phase?: string };
 }
 
-/** A model's task shows in its classes. The speaker task comes last, since models of others may hold a speaker encoder. */
+/** Models of other tasks may hold a speaker encoder, or the encoder of a recogniser, so those two come last. */
+const PRECEDENCE: Task[] = ['tts', 'vocoder', 'separation', 'enhancement', 'classification', 'speaker', 'asr'];
+
+/** A model's task shows in its classes. */
 function taskOf(config: Configuration): Task | undefined {
   const found = new Set(config.components().map((component) => declarationOf(component)?.task));
-  return (['tts', ...tasks.filter((task) => task !== 'speaker'), 'speaker'] as const).find((task) => found.has(task));
+  return PRECEDENCE.find((task) => found.has(task));
 }
 
 function partsAt(config: Configuration, key: string[], fileOf: (name: string) => string): Part[] {
@@ -81,6 +85,12 @@ function speechBrainWeights(config: Configuration, folder: string): Part[] {
 
 /** Reads the model in `folder`. Nothing is built, and no code from the folder runs unless `trusted`. */
 export function openModelFolder(folder: string, registry: ComponentTable, trusted: boolean): ModelFolder {
+  const published = openPublished(folder, { registry, trusted, trained: true });
+  if (published) {
+    const { config, weights } = published;
+    const parts = Object.entries(weights).map(([name, file]) => ({ name, key: [name], file }));
+    return { config, task: taskOf(config), filesFolder: folder, weights: () => ({ parts }) };
+  }
   requireModelFolder(folder);
   const file = join(folder, HYPERPARAMS_FILE);
   // In the Hugging Face cache each of a model's files is a link into its `blobs` folder.
@@ -88,6 +98,7 @@ export function openModelFolder(folder: string, registry: ComponentTable, truste
   const options: ConfigurationOptions = {
     registry,
     trusted,
+    trained: true,
     confineTo: basename(store) === 'blobs' ? [folder, store] : [folder],
   };
   const info = readRunInfo(folder);

@@ -2,11 +2,11 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, dirname, extname, join } from 'node:path';
 import { isFolder } from '../../dataio/folders.ts';
+import { isHubName } from '../../dataio/hub.ts';
 import { didYouMean, InputError } from '../../support/errors.ts';
 import { findCheckpoint } from '../checkpoints/store.ts';
 import { HYPERPARAMS_FILE } from '../runs/places.ts';
 import { openModelFolder } from './folder.ts';
-import { isHubName } from './hub.ts';
 import { listing, locateSource } from './source.ts';
 
 const weightFile = /\.(ckpt|safetensors|txt|pt|pth)$/;

@@ -2,9 +2,9 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { isFolder } from '../../dataio/folders.ts';
+import { fetchModel, isHubName } from '../../dataio/hub.ts';
 import { InputError } from '../../support/errors.ts';
 import { HYPERPARAMS_FILE } from '../runs/places.ts';
-import { fetchModel, isHubName } from './hub.ts';
 
 /** The local path that `source` means: itself if it exists, else a model on the hub. */
 export async function locateSource(source: string): Promise<string> {

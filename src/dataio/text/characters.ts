@@ -2,22 +2,32 @@ import { z } from 'zod';
 import { InputError } from '../../support/errors.ts';
 import { type OptionsIn, parseOptions } from '../../support/options.ts';
 
-/** Spells transcripts for a CTC model: the blank is label 0, the space 1, and `characters` follow. */
+/** Spells transcripts for a CTC model: the blank is label 0, the space 1, and `characters` follow, unless a `vocabulary` says otherwise. */
 export class CharacterTokenizer {
-  static readonly schema = z.strictObject({
-    characters: z
-      .string()
-      .regex(/^\S+$/, { error: 'must list the letters with no spaces; the space is always a label' })
-      .refine((text) => new Set(text).size === [...text].length, { error: 'lists a character twice' })
-      .default("'ABCDEFGHIJKLMNOPQRSTUVWXYZ"),
-  });
-  readonly blank = 0;
+  static readonly schema = z
+    .strictObject({
+      characters: z
+        .string()
+        .regex(/^\S+$/, { error: 'must list the letters with no spaces; the space is always a label' })
+        .refine((text) => new Set(text).size === [...text].length, { error: 'lists a character twice' })
+        .default("'ABCDEFGHIJKLMNOPQRSTUVWXYZ"),
+      /** In place of `characters`, the text of every label: empty for the blank and for others that spell nothing. */
+      vocabulary: z.array(z.string()).min(2).nullish(),
+      blank_index: z.int().nonnegative().default(0),
+    })
+    .refine(({ vocabulary, blank_index }) => (vocabulary ?? [''])[blank_index] === '', {
+      path: ['blank_index'],
+      error: 'must be the index of an empty label in `vocabulary`',
+    });
+  readonly blank: number;
   /** The text of each label; the blank's is empty. */
   readonly tokens: string[];
   private readonly labels: Map<string, number>;
 
   constructor(options: OptionsIn<typeof CharacterTokenizer> = {}) {
-    this.tokens = ['', ' ', ...parseOptions(CharacterTokenizer, options).characters.normalize()];
+    const { characters, vocabulary, blank_index } = parseOptions(CharacterTokenizer, options);
+    this.tokens = vocabulary ?? ['', ' ', ...characters.normalize()];
+    this.blank = blank_index;
     this.labels = new Map(this.tokens.map((token, label) => [token, label]));
   }
 
@@ -42,7 +52,7 @@ export class CharacterTokenizer {
       const label = this.labels.get(character);
       if (label !== undefined) return label;
       throw new InputError(
-        `The model has no label for ${JSON.stringify(character)}. It knows the space and ${this.tokens.slice(2).join('')}: spell the text with those.`,
+        `The model has no label for ${JSON.stringify(character)}. It knows the space and ${this.tokens.join('').replace(' ', '')}: spell the text with those.`,
       );
     });
   }

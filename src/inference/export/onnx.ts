@@ -11,6 +11,7 @@ import { log } from '../../support/log.ts';
 import { classifierOf } from '../classification/classifier.ts';
 import { enhancerOf } from '../enhancement/enhancer.ts';
 import { type LoadedModel, type LoadOptions, loadModel } from '../loader.ts';
+import { recognizerOf } from '../recognition/recognizer.ts';
 import { separatorOf } from '../separation/separator.ts';
 import { protectInputs } from '../shared/files.ts';
 import { requireFinite } from '../shared/finite.ts';
@@ -30,7 +31,7 @@ export interface ExportedModel {
   sample_rate: number;
   input: { name: string; shape: (number | string)[] };
   output: { name: string; shape: (number | string)[] };
-  /** What a classifier's outputs stand for. */
+  /** What a classifier's or a recogniser's outputs stand for. */
   labels?: readonly string[];
 }
 
@@ -43,12 +44,18 @@ async function vocoderOf(model: LoadedModel): Promise<WaveformModel> {
   return { sampleRate: mel.sample_rate, mel, forward };
 }
 
+async function ctcOf(model: LoadedModel): Promise<WaveformModel> {
+  const recognizer = await recognizerOf(model);
+  return { sampleRate: recognizer.sampleRate, labels: recognizer.tokens, forward: (x) => recognizer.forward(x) };
+}
+
 /** `pooled`: the output has no time axis. */
 const TASKS = {
   speaker: { open: speakerEncoderOf, output: 'embeddings', pooled: true },
   classification: { open: classifierOf, output: 'probabilities', pooled: true },
   separation: { open: separatorOf, output: 'sources', pooled: false },
   enhancement: { open: enhancerOf, output: 'enhanced', pooled: false },
+  asr: { open: ctcOf, output: 'log_probabilities', pooled: false },
   vocoder: { open: vocoderOf, output: 'waveforms', pooled: false },
 };
 type ExportedTask = keyof typeof TASKS;
@@ -131,7 +138,10 @@ export async function exportModel(source: string, file: string, options: ExportO
       input: mel
         ? { name: 'mel', shape: ['batch', 'frames', mel.n_mels] }
         : { name: 'waveforms', shape: ['batch', 'time'] },
-      output: { name: output, shape: ['batch', pooled ? shape[1] : 'time', ...shape.slice(2)] },
+      output: {
+        name: output,
+        shape: ['batch', pooled ? shape[1] : task === 'asr' ? 'frames' : 'time', ...shape.slice(2)],
+      },
       ...(labels && { labels }),
     };
     const metadata = {

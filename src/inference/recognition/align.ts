@@ -1,11 +1,15 @@
 import { readTranscripts, type TranscriptFormat } from '../../dataio/transcripts.ts';
 import { is } from '../../engine/arguments.ts';
+import type { CtcTransformer } from '../../lobes/models/ctc-transformer/model.ts';
+import type { CtcNetwork } from '../../lobes/serving.ts';
 import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import type { OptionsIn } from '../../support/options.ts';
 import { CTCSegmentation, type CTCSegmentationTask, type CtcRecognizer } from './ctc-segmentation.ts';
 import type { Recognizer } from './recognizer.ts';
+
+type AnyRecognizer = Recognizer<CtcTransformer | CtcNetwork>;
 
 export type AlignOptions = Omit<OptionsIn<typeof CTCSegmentation>, 'asr_model' | 'kaldi_style_text'> & {
   format?: TranscriptFormat;
@@ -14,7 +18,7 @@ export type AlignOptions = Omit<OptionsIn<typeof CTCSegmentation>, 'asr_model' |
 };
 
 /** The recogniser, reading text as books have it: punctuation is dropped, and other unknown characters with a warning. */
-function lenient(recognizer: Recognizer, file: string): CtcRecognizer {
+function lenient(recognizer: AnyRecognizer, file: string): CtcRecognizer {
   const { sampleRate, tokens, blank, parts } = recognizer;
   const known = new Set(tokens);
   const spell = (character: string): string => {
@@ -38,7 +42,7 @@ function lenient(recognizer: Recognizer, file: string): CtcRecognizer {
 
 /** Aligns the utterances in `textFile` (Kaldi text, TSV or plain lines) to the recording in `audioFile`. */
 export async function alignTranscript(
-  recognizer: Recognizer,
+  recognizer: AnyRecognizer,
   audioFile: string,
   textFile: string,
   { format: given, name, ...options }: AlignOptions = {},

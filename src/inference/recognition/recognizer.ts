@@ -1,14 +1,18 @@
 import { joinSamples } from '../../dataio/index.ts';
-import type { CharacterTokenizer } from '../../dataio/text/characters.ts';
 import { is } from '../../engine/arguments.ts';
 import { keep, noGrad, release, scope, type Tensor, tf } from '../../engine/index.ts';
 import type { CtcTransformer } from '../../lobes/models/ctc-transformer/model.ts';
 import type { LeftContext } from '../../lobes/models/transformer/model.ts';
+import type { CtcNetwork, RecognitionParts } from '../../lobes/serving.ts';
 import { CTCBeamSearcher, type CtcSearch, greedySearch } from '../../nnet/ctc-decoding.ts';
 import type { DynChunkTrainConfig } from '../../nnet/dynamic-chunks.ts';
 import { declare } from '../../support/component.ts';
-import { type LoadOptions, loadModel } from '../loader.ts';
+import { InputError } from '../../support/errors.ts';
+import { type LoadedModel, type LoadOptions, loadModel } from '../loader.ts';
+import { requireFinite } from '../shared/finite.ts';
+import { nextTurn } from '../shared/pieces.ts';
 import { type Recording, slidingWindows } from '../shared/sliding-windows.ts';
+import { onTwin, withTwin } from '../shared/twin.ts';
 
 export interface TranscribeOptions {
   /** Prefixes that the beam search keeps; 1 decodes greedily. By default the model's `beam_size`. */
@@ -17,50 +21,65 @@ export interface TranscribeOptions {
   chunks?: DynChunkTrainConfig;
 }
 
-/** What a `Recognizer` is made of, under the recipe's keys. */
-export interface RecognizerParts {
-  model: CtcTransformer;
-  tokenizer: CharacterTokenizer;
-  /** The longest input that the model knows from training. Longer recordings run in windows of this length. */
-  window_seconds?: number;
-  beam_size?: number;
-  /** The chunking that suits the model on a stream, if it was trained with dynamic chunks. */
-  streaming?: DynChunkTrainConfig;
+/** What a `Recognizer` is made of. The model is a `CtcTransformer`, or one that takes waveforms, as `Wav2Vec2Ctc` does. */
+export type RecognizerParts<Model extends CtcTransformer | CtcNetwork = CtcTransformer> = RecognitionParts<Model>;
+
+/** A word, and the seconds at which it starts and ends. */
+export interface TimedWord {
+  word: string;
+  start: number;
+  end: number;
 }
+
+/** Some of a window's frames. A count of -1 runs to its end. */
+interface Stretch {
+  first: number;
+  count: number;
+}
+
+/** Runs `network` on a window, and hands `use` the frames of `stretch`. */
+function framesOf(
+  samples: Float32Array,
+  { first, count }: Stretch,
+  network: (waveform: Tensor) => Tensor,
+  use: (frames: Tensor) => Tensor = (frames) => frames,
+): Float32Array {
+  const frames = (): Tensor => use(network(tf.tensor(samples, [1, samples.length])).slice([0, first], [1, count]));
+  return scope(() => Float32Array.from(noGrad(frames).dataSync()));
+}
+
+const takesFeatures = (model: CtcTransformer | CtcNetwork): model is CtcTransformer => 'features' in model;
 
 /**
  * Turns speech into text with a CTC model.
  *
- *     const recognizer = await Recognizer.load('results/asr/1234');
+ *     const recognizer = await Recognizer.load('facebook/wav2vec2-base-960h');
  *     const text = await recognizer.transcribe('talk.flac');
  */
-export class Recognizer {
+export class Recognizer<Model extends CtcTransformer | CtcNetwork = CtcTransformer> {
   readonly sampleRate: number;
   /** Seconds from one frame to the next; frame `i` is centred on `i * frameSeconds`. */
   readonly frameSeconds: number;
   /** The text of each label. */
   readonly tokens: string[];
   readonly blank: number;
-  readonly parts: RecognizerParts;
+  readonly parts: RecognizerParts<Model>;
 
-  constructor(parts: RecognizerParts) {
+  constructor(parts: RecognizerParts<Model>) {
     this.parts = parts;
-    this.sampleRate = parts.model.options.sample_rate;
+    this.sampleRate = takesFeatures(parts.model) ? parts.model.options.sample_rate : parts.model.sampleRate;
     this.frameSeconds = parts.model.frameSamples / this.sampleRate;
     this.tokens = parts.tokenizer.tokens;
     this.blank = parts.tokenizer.blank;
   }
 
-  /** Loads a run folder of the `asr` recipe. */
-  static async load(source: string, options: Omit<LoadOptions, 'task'> = {}): Promise<Recognizer> {
-    const run = await loadModel(source, { ...options, task: 'asr' });
-    return new Recognizer({
-      model: await run.get<CtcTransformer>('model'),
-      tokenizer: await run.get<CharacterTokenizer>('tokenizer'),
-      window_seconds: run.value('window_seconds') as number | undefined,
-      beam_size: run.value('beam_size') as number | undefined,
-      streaming: Number(run.value('chunkwise_prob')) > 0 ? await run.get<DynChunkTrainConfig>('streaming') : undefined,
-    });
+  /** Loads a run of the `asr` recipe, a SpeechBrain folder, or a wav2vec 2.0, HuBERT or WavLM of `transformers`. */
+  static async load<Model extends CtcTransformer | CtcNetwork = CtcTransformer>(
+    source: string,
+    options: Omit<LoadOptions, 'task'> = {},
+  ): Promise<Recognizer<Model>> {
+    const model = await loadModel(source, { ...options, task: 'asr' });
+    return withTwin((await recognizerOf(model)) as Recognizer<Model>, import.meta.url, source, options);
   }
 
   /** The labels that spell `text`. */
@@ -70,13 +89,35 @@ export class Recognizer {
 
   /** Waveforms `[batch, time]` to log-probabilities `[batch, frames, classes]`. */
   forward(waveforms: Tensor): Tensor {
-    return this.parts.model.forward(this.parts.model.features(waveforms));
+    const { model } = this.parts;
+    return model.forward(takesFeatures(model) ? model.features(waveforms) : waveforms);
   }
 
   async transcribe(recording: Recording, options: TranscribeOptions = {}): Promise<string> {
+    return (await this.transcribeWords(recording, options)).text;
+  }
+
+  /** The transcript, and each of its words with its times. */
+  async transcribeWords(
+    recording: Recording,
+    options: TranscribeOptions = {},
+  ): Promise<{ text: string; words: TimedWord[] }> {
     const search = this.startSearch(options);
     for await (const block of this.frames(recording, options.chunks)) search.push(block);
-    return this.parts.tokenizer.decode(search.best());
+    const [labels, spans] = [search.best(), search.spans()];
+    const seconds = (frame: number): number => Number((frame * this.frameSeconds).toFixed(3));
+    const words: TimedWord[] = [];
+    let open: TimedWord | undefined;
+    for (const [index, label] of labels.entries()) {
+      const [token, [start, end]] = [this.tokens[label], spans[index].map(seconds)];
+      if (token === ' ') open = undefined;
+      else if (open && token) Object.assign(open, { word: open.word + token, end });
+      else if (token) {
+        open = { word: token, start, end };
+        words.push(open);
+      }
+    }
+    return { text: this.parts.tokenizer.decode(labels), words };
   }
 
   /** The best transcript so far, after each chunk or window. A beam search may revise what it gave before. */
@@ -109,37 +150,33 @@ export class Recognizer {
     return new CTCBeamSearcher({ blank_index: this.blank, vocab_list: this.tokens, beam_size }).start();
   }
 
-  /** Runs `network` on each `hop` frames with `margin` frames on either side, and hands `use` the frames between. */
-  private async *slide(
-    recording: Recording,
-    { hop, margin }: { hop: number; margin: number },
-    network: (waveform: Tensor) => Tensor,
-    use: (frames: Tensor) => Tensor,
-  ): AsyncGenerator<Float32Array> {
+  /** Each `hop` frames of the recording with `margin` frames on either side, and which of the window's frames they are. */
+  private async *windows(recording: Recording, hop: number, margin: number): AsyncGenerator<[Float32Array, Stretch]> {
     const step = this.parts.model.frameSamples;
     const size = { hop: hop * step, before: margin * step, after: margin * step };
     for await (const { samples, before, last } of slidingWindows(recording, this.sampleRate, size)) {
-      yield scope(() =>
-        noGrad(() => {
-          const all = network(tf.tensor(samples, [1, samples.length]));
-          return Float32Array.from(use(all.slice([0, before / step], [1, last ? -1 : hop])).dataSync());
-        }),
-      );
+      yield [samples, { first: before / step, count: last ? -1 : hop }];
     }
   }
 
-  private inWindows(recording: Recording): AsyncGenerator<Float32Array> {
-    const margin = Math.ceil((this.parts.window_seconds ?? 20) / this.frameSeconds / 4);
-    return this.slide(
-      recording,
-      { hop: 2 * margin, margin },
-      (waveform) => this.forward(waveform),
-      (frames) => frames,
+  private scoreWindow(samples: Float32Array, stretch: Stretch): Float32Array {
+    return framesOf(samples, stretch, (waveform) => this.forward(waveform));
+  }
+
+  private async *inWindows(recording: Recording): AsyncGenerator<Float32Array> {
+    const { window_seconds = 20, margin_seconds = window_seconds / 4 } = this.parts;
+    const [hop, margin] = [window_seconds / 2 - margin_seconds, margin_seconds].map((seconds) =>
+      Math.ceil(seconds / this.frameSeconds),
     );
+    for await (const [samples, stretch] of this.windows(recording, 2 * hop, margin)) {
+      yield requireFinite(await onTwin(this, this.scoreWindow, samples, stretch), recording, samples);
+    }
   }
 
   private async *inChunks(recording: Recording, chunks: DynChunkTrainConfig): AsyncGenerator<Float32Array> {
     const { model } = this.parts;
+    if (!takesFeatures(model))
+      throw new InputError('This model needs the speech that follows a word, so it cannot decode in `chunks`.');
     let context: LeftContext = { position: 0, inputs: [] };
     const encode = (frames: Tensor): Tensor => {
       const [, count] = frames.shape;
@@ -157,10 +194,17 @@ export class Recognizer {
     };
     try {
       const embed = (waveform: Tensor): Tensor => model.embed(model.features(waveform));
-      yield* this.slide(recording, { hop: chunks.chunk_size, margin: model.reach }, embed, encode);
+      for await (const [samples, stretch] of this.windows(recording, chunks.chunk_size, model.reach)) {
+        await nextTurn();
+        yield requireFinite(framesOf(samples, stretch, embed, encode), recording, samples);
+      }
     } finally {
       release(context.inputs);
     }
   }
 }
 declare(Recognizer, { args: { source: is.text }, options: { trust_code: is.optional.flag }, create: Recognizer.load });
+
+export async function recognizerOf(model: LoadedModel): Promise<Recognizer<CtcTransformer | CtcNetwork>> {
+  return new Recognizer(await (await model.serving('asr'))(model));
+}

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Tokenizer } from '@huggingface/tokenizers';
-import { fetchModel, isHubName } from '../../core/models/hub.ts';
+import { fetchModel, isHubName } from '../../dataio/hub.ts';
 import { is } from '../../engine/arguments.ts';
 import { OnnxModel, type OnnxPort, type OnnxValue } from '../../engine/index.ts';
 import type { TextModel } from '../../metrics/bertscore.ts';

@@ -12,7 +12,6 @@ import { Linear } from '../../../nnet/linear.ts';
 import { Module } from '../../../nnet/module.ts';
 import { LayerNorm } from '../../../nnet/normalization.ts';
 import { size } from '../../../nnet/sizes.ts';
-import { declare } from '../../../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../../../support/options.ts';
 import { Filterbank } from '../../features/filterbank.ts';
 import { STFT } from '../../features/stft.ts';
@@ -108,4 +107,3 @@ export class CtcTransformer extends Module {
     return [this.head.forward(encoded).logSoftmax(), next];
   }
 }
-declare(CtcTransformer, { task: 'asr' });
