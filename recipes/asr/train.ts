@@ -77,6 +77,7 @@ class Recognition extends Brain<Parts, Batch, Scores> {
   }
 
   override async onStageEnd(stage: Stage, loss: number, epoch: number): Promise<void> {
+    if (stage === Stage.TRAIN) return;
     const { train_logger } = this.hparams;
     const stats = { loss, WER: this.wer.summarize('error_rate'), CER: this.cer.summarize('error_rate') };
     if (stage === Stage.TEST) train_logger.logStats({ stats_meta: { 'Epoch loaded': this.epoch }, test_stats: stats });

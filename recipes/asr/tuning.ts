@@ -1,5 +1,6 @@
 // What `--pretrained` takes from a recogniser, and the letters that the new data adds to it.
-import { InputError, log, type Recipe, readLines, readPlainFolder } from 'sbts';
+import { isDeepStrictEqual } from 'node:util';
+import { CharacterTokenizer, InputError, log, type Recipe, readLines, readPlainFolder } from 'sbts';
 import type { Hparams } from './hparams.ts';
 import { chaptersOf, LIBRISPEECH_LAYOUT } from './prepare.ts';
 
@@ -43,17 +44,24 @@ export const tuning: Tuning = {
         `${model.source} is in SpeechBrain's form. Tune it with its own YAML file and a \`pretrainer\`, or start from a Hugging Face model.`,
       );
     }
-    const [vocabulary, characters] = ['vocabulary', 'characters'].map((key) => model.value(['tokenizer', key]));
+    const vocabulary = model.value(['tokenizer', 'vocabulary']);
+    const characters = model.value(['tokenizer', 'characters']) ?? new CharacterTokenizer().tokens.join('').trim();
     const known = Array.isArray(vocabulary) ? vocabulary : ['', ' ', ...String(characters)];
     const added = newLetters(await transcriptsOf(config), known);
     if (added.length > 0) log.info(`New labels, which start afresh: ${added.join(' ')}`);
     // Labels are added after the old ones, so the head keeps its rows.
-    const labels = Array.isArray(vocabulary)
-      ? { 'tokenizer.vocabulary': [...vocabulary, ...added] }
-      : { 'tokenizer.characters': `${characters}${added.join('')}` };
+    const [key, labels] = Array.isArray(vocabulary)
+      ? ['vocabulary', [...vocabulary, ...added]]
+      : ['characters', `${characters}${added.join('')}`];
+    const placeOf = (owner: string, name: string): string =>
+      isDeepStrictEqual(model.value(name), model.value([owner, name])) ? name : `${owner}.${name}`;
+    const grown = {
+      [placeOf('tokenizer', key)]: labels,
+      [placeOf('model', 'output_neurons')]: known.length + added.length,
+    };
     return {
       takes: ['model', 'tokenizer', 'sample_rate', 'window_seconds', 'chunkwise_prob', 'streaming'],
-      values: added.length > 0 ? { ...labels, 'model.output_neurons': known.length + added.length } : {},
+      values: added.length > 0 ? grown : {},
     };
   },
 };

@@ -7,9 +7,11 @@ const sha1 = (bytes) => createHash('sha1').update(bytes).digest('hex');
 /** A read-only stand-in for the Hugging Face hub on a loopback port. `models` maps a name to its files' bytes, by path. */
 export async function startHub(models) {
   const requests = [];
+  const authorizations = new Set();
   const server = createServer((request, response) => {
     const { pathname } = new URL(request.url, 'http://127.0.0.1');
     requests.push(pathname);
+    authorizations.add(request.headers.authorization);
     const [, name, action, path] = /^(?:\/api\/models)?\/([^/]+\/[^/]+)\/([\w-]+)\/[^/]+\/?(.*)$/.exec(pathname) ?? [];
     const files = models[name];
     if (request.method !== 'GET') return response.writeHead(405).end();
@@ -31,5 +33,5 @@ export async function startHub(models) {
     server.closeAllConnections();
     server.close();
   };
-  return { url: `http://127.0.0.1:${server.address().port}`, requests, close };
+  return { url: `http://127.0.0.1:${server.address().port}`, requests, authorizations, close };
 }

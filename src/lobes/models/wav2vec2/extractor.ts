@@ -72,7 +72,8 @@ class ConvLayer extends Started {
     // A convolution is linear, so the mean of its output is its output for the mean window.
     const mean = weightedMean(windows, mask);
     const centred = mask ? windows.sub(mean).mul(mask.expandDims(2)) : windows.sub(mean);
-    const energy = (part: Tensor): Tensor => scope(() => linear(part, filters).square().sum(1, true));
+    const energy = (part: Tensor): Tensor =>
+      scope(() => tf.matMul(tf.ones([part.shape[0], 1, part.shape[1]]), linear(part, filters).square()));
     const total = tf.addN(stretches(frames, piece / this.stride).map(([at, count]) => energy(cut(centred, at, count))));
     return { mean: linear(mean, filters), variance: total.div(mask ? mask.sum(1, true).expandDims(2) : frames) };
   }

@@ -1,5 +1,5 @@
 // The transformer over the frames. Tensors are [batch, frames, hidden_size].
-import { conv1d, dropout, type Parameter, randomStream, type Tensor } from '../../../engine/index.ts';
+import { conv1d, dropout, type Parameter, randomStream, type Tensor, tf } from '../../../engine/index.ts';
 import { init, Module } from '../../../nnet/module.ts';
 import { TorchLayerNorm } from '../../../nnet/normalization.ts';
 import { type Biases, SelfAttention } from './attention.ts';
@@ -33,7 +33,8 @@ class Positions extends Started {
       num_conv_pos_embedding_groups: groups,
       feat_extract_activation,
     } = this.config;
-    const norms = this.direction.square().reshape([-1, taps]).sum(0).sqrt();
+    const squares = this.direction.square().reshape([-1, taps]);
+    const norms = tf.matMul(tf.ones([1, squares.shape[0]]), squares).sqrt();
     const weight = this.direction.mul(this.gain.div(norms));
     const padding = [Math.floor(taps / 2), Math.ceil(taps / 2) - 1] as const;
     return ACTIVATIONS[feat_extract_activation](conv1d(x, weight, this.bias, { groups, padding }));
