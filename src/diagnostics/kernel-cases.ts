@@ -218,6 +218,25 @@ export const STANDARD_CASES: KernelCase[] = [
   use('strided tf.conv2d', (x, w) => tf.conv2d(x, w, 2, 'same'), [1, 5, 4, 2], [3, 2, 2, 3]),
   use('tf.conv2d on many channels', (x, w) => tf.conv2d(x, w, 1, 'same'), [2, 4, 5, 19], [3, 2, 19, 17]),
   use('tf.depthwiseConv2d', (x, w) => tf.depthwiseConv2d(x, w, 1, 'valid'), [1, 5, 4, 2], [3, 2, 2, 2]),
+  use(
+    'tf.conv2dTranspose',
+    (x, w) => [
+      tf.conv2dTranspose(x, w, [1, 5, 4, 2], 2, 'same'),
+      tf.conv2dTranspose(x, w, [1, 8, 3, 2], [2, 1], 'valid'),
+    ],
+    [1, 3, 2, 3],
+    [3, 2, 2, 3],
+  ),
+  use(
+    'resizes',
+    (x) =>
+      [tf.image.resizeBilinear, tf.image.resizeNearestNeighbor].flatMap((resize) => [
+        resize(x, [5, 3]),
+        resize(x, [2, 7], true),
+        resize(x, [7, 3], false, true),
+      ]),
+    [1, 3, 4, 2],
+  ),
   use('pooling', (x) => [tf.maxPool(x, 2, 2, 'same'), tf.avgPool(x, 3, 2, 'same')], apart([1, 5, 4, 2])),
 ];
 

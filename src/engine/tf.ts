@@ -3,6 +3,7 @@ import './kernels/complex.ts';
 import './kernels/convolution.ts';
 import './kernels/gather.ts';
 import './kernels/matmul.ts';
+import './kernels/resize.ts';
 import './kernels/unary.ts';
 import { tf as core, type Tensor } from './core.ts';
 import { logSoftmax, softmax } from './kernels/reduce.ts';

@@ -4,12 +4,14 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { joinSamples, readAudio, Recognizer, readTranscripts, writeAudio } from 'sbts';
+import { joinSamples, Recognizer, readAudio, readTranscripts, writeAudio } from 'sbts';
 import { folderWith } from '../helpers/scratch-files.ts';
 import { needsShared, shared } from '../helpers/shared.ts';
 
 const MODEL = 'facebook/wav2vec2-base-960h';
-const skip = needsShared('data/librispeech-10spk').skip || (!process.env.SBTS_TEST_HUB && `set SBTS_TEST_HUB=1 to download ${MODEL}`);
+const skip =
+  needsShared('data/librispeech-10spk').skip ||
+  (!process.env.SBTS_TEST_HUB && `set SBTS_TEST_HUB=1 to download ${MODEL}`);
 
 /** What `transformers` makes of a few clips, by scripts/parity/wav2vec2_published.py. */
 const expected = JSON.parse(readFileSync(join(import.meta.dirname, '../vectors/wav2vec2-published.json'), 'utf8'));
@@ -25,7 +27,10 @@ function sbts(...args) {
 
 test('it transcribes as transformers does, with the same word times', { skip }, () => {
   const found = sbts('transcribe', MODEL, ...files).map(({ text, words }) => ({ text, words }));
-  assert.deepEqual(found, expected.map(({ text, words }) => ({ text, words })));
+  assert.deepEqual(
+    found,
+    expected.map(({ text, words }) => ({ text, words })),
+  );
 });
 
 test('its log-probabilities are those of transformers, to 1e-3 of their range', { skip }, async () => {
@@ -34,7 +39,8 @@ test('its log-probabilities are those of transformers, to 1e-3 of their range', 
   const { every, frames } = expected[0];
   const range = Math.max(...frames.flat()) - Math.min(...frames.flat());
   for (const [row, values] of frames.entries()) {
-    for (const [label, value] of values.entries()) assert.ok(Math.abs(data[row * every * classes + label] - value) < 1e-3 * range);
+    for (const [label, value] of values.entries())
+      assert.ok(Math.abs(data[row * every * classes + label] - value) < 1e-3 * range);
   }
 });
 

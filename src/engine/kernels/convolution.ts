@@ -1,6 +1,6 @@
 import { type Tensor, tf } from '../core.ts';
 import { conv2d } from '../ops/conv2d.ts';
-import { frame } from '../ops/frames.ts';
+import { frame, spaced } from '../ops/frames.ts';
 import { register } from './register.ts';
 
 // TensorFlow.js's convolutions and pools, whose layout is [batch, height, width, channels].
@@ -61,6 +61,20 @@ register<Convolution>('Conv2D', ({ x, filter }, attributes) => convolve(x, filte
 register<Convolution>('DepthwiseConv2dNative', ({ x, filter }, attributes) =>
   convolve(x, filter.reshape([filter.shape[0], filter.shape[1], 1, -1]), attributes),
 );
+
+/** `tf.conv2dTranspose`: the reversed filter slides over the input, spread out by the strides. */
+register<Convolution & { inputShape: Shape4 }>('Conv2DBackpropInput', ({ dy, filter }, attributes) => {
+  const { inputShape, strides, pad, dimRoundingMode } = attributes;
+  const info = tf.backend_util.computeConv2DInfo(inputShape, filter.shape as Shape4, strides, 1, pad, dimRoundingMode);
+  const spread = spaced(spaced(dy, 1, info.strideHeight), 2, info.strideWidth);
+  const sides = (axis: 1 | 2, cut: number): number[] => [
+    filter.shape[axis - 1] - 1 - cut,
+    inputShape[axis] + cut - spread.shape[axis],
+  ];
+  const padded = tf.pad(spread, [[0, 0], sides(1, info.padInfo.top), sides(2, info.padInfo.left), [0, 0]]);
+  const reversed = filter.reverse([0, 1]).transpose([0, 1, 3, 2]);
+  return convolve(padded, reversed, { strides: 1, pad: 'valid', dilations: 1, dataFormat: 'NHWC' });
+});
 
 interface Pool {
   filterSize: Pair;
