@@ -61,7 +61,7 @@ export interface Tensor extends Operations<Omit<Core.Tensor, Own | Absent>> {
   dispose(): void;
 }
 
-type Groups = 'signal' | 'slice_util';
+type Groups = 'image' | 'signal' | 'slice_util';
 
 /** The functions of TensorFlow.js, on `Tensor`. */
 export type TensorFlow = Operations<
