@@ -69,7 +69,11 @@ test('the count of non-finite updates survives a resume', async (t) => {
   const log = captureLog(t);
   const folder = folderWith();
   const settings = { batch_size: 1, poisoned: ['train1', 'train2'], nonfinite_patience: 1 };
-  await interrupt(makeToy(folder, settings).fit, () => log.warnings().length === 1, 'SIGTERM');
+  await interrupt(
+    makeToy(folder, settings).fit,
+    () => log.warnings().some((text) => text.startsWith('Skipped')),
+    'SIGTERM',
+  );
   await assert.rejects(makeToy(folder, settings).fit, /had 2 non-finite updates/);
 });
 
