@@ -1,4 +1,4 @@
-"""PyTorch's optimizers, and SpeechBrain's schedulers, samplers, early stopping, training loop and train log."""
+"""PyTorch's optimizers, and SpeechBrain's schedulers, samplers, early stopping, smoothed loss, accuracy, loop and log."""
 
 import json
 import tempfile
@@ -10,6 +10,8 @@ import speechbrain as sb
 import torch
 from speechbrain.dataio.sampler import DynamicBatchSampler
 from speechbrain.nnet import schedulers
+from speechbrain.nnet.losses import kldiv_loss
+from speechbrain.utils.Accuracy import AccuracyStats
 from speechbrain.utils.epoch_loop import EpochCounterWithStopper
 from speechbrain.utils.train_logger import FileTrainLogger
 
@@ -142,3 +144,15 @@ with Vectors("training") as vectors:
     with tempfile.TemporaryDirectory() as folder:
         FileTrainLogger(f"{folder}/log").log_stats(**stats)
         vectors.options["log"] = json.dumps({"stats": stats, "line": Path(f"{folder}/log").read_text()})
+
+    labels, length = torch.tensor([[1, 3, 2, 4], [2, 2, 0, 0], [4, 1, 3, 0]]), torch.tensor([1, 0.5, 0.75])
+    for smoothing, reduction in [(0, "mean"), *((0.1, each) for each in ("mean", "batchmean", "batch", "none"))]:
+        options = {"label_smoothing": smoothing, "reduction": reduction}
+        inputs = {"scores": torch.randn(3, 4, 5).log_softmax(-1).requires_grad_(), "labels": labels, "length": length}
+        vectors.case(f"kldiv {smoothing} {reduction}", None, inputs, lambda _, **x: kldiv_loss(*x.values(), **options), options)
+
+    accuracy, scores = AccuracyStats(), torch.randn(2, 3, 4, 5) + torch.nn.functional.one_hot(labels)
+    for each in scores:
+        accuracy.append(each, labels, length)
+    vectors.options["accuracy"] = json.dumps({"accuracy": accuracy.summarize()})
+    vectors.add("accuracy", "input", {"scores": scores, "labels": labels, "length": length})

@@ -12,6 +12,7 @@ import * as stoiModule from '../metrics/stoi.ts';
 import * as verification from '../metrics/verification.ts';
 import { checked } from '../support/checked.ts';
 
+export { AccuracyStats } from '../metrics/accuracy.ts';
 export { AlignmentStats } from '../metrics/alignment.ts';
 export { BERTScoreStats, type TextModel } from '../metrics/bertscore.ts';
 export type { DerOptions, DerReport, DiarizationErrors } from '../metrics/der.ts';

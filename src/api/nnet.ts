@@ -4,6 +4,7 @@ import * as stft from '../lobes/features/stft.ts';
 import * as attentionModule from '../nnet/attention.ts';
 import * as ctcDecoding from '../nnet/ctc-decoding.ts';
 import * as ctc from '../nnet/losses/ctc.ts';
+import * as klDivergence from '../nnet/losses/kl-divergence.ts';
 import * as masked from '../nnet/losses/masked.ts';
 import * as separation from '../nnet/losses/separation.ts';
 import * as siSnrModule from '../nnet/losses/si-snr.ts';
@@ -82,6 +83,7 @@ export const { melSpectrogram } = checked(melSpectrogramModule);
 export const { spectralMagnitude } = checked(stft);
 export const { lookaheadBias } = checked(attentionModule);
 export const { ctcGreedyDecode, filterCtcOutput } = checked(ctcDecoding);
+export const { kldivLoss } = checked(klDivergence);
 export const { ctcLoss } = checked(ctc);
 export const { bceLoss, classificationError, computeMaskedLoss, l1Loss, maskedLoss, mseLoss, nllLoss } =
   checked(masked);

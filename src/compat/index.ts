@@ -1,4 +1,5 @@
 // SpeechBrain's and torch's functions, where their arguments or results differ from ours. YAML alone reaches them.
+import './choices.ts';
 import './data.ts';
 import './diarization.ts';
 import './segments.ts';

@@ -9,6 +9,7 @@ import { resolveRunOptions } from '../../src/core/run-options.ts';
 import { FileTrainLogger } from '../../src/core/train-logger.ts';
 import { tf } from '../../src/engine/index.ts';
 import { InputNormalization } from '../../src/lobes/features/input-normalization.ts';
+import { AccuracyStats } from '../../src/metrics/accuracy.ts';
 import { MetricStats } from '../../src/metrics/stats.ts';
 import { TorchLinear } from '../../src/nnet/linear.ts';
 import { SGD } from '../../src/nnet/optimizers.ts';
@@ -318,6 +319,20 @@ test("train_log.txt has SpeechBrain's line", (t) => {
   const save_file = join(folderWith(), 'new', 'train_log.txt');
   new FileTrainLogger({ save_file }).logStats(stats);
   assert.equal(readFileSync(save_file, 'utf8'), line);
+});
+
+test("accuracy is SpeechBrain's when two ranks have a batch each, however often they are merged", () => {
+  const { options, inputs } = loadCase('training/accuracy');
+  const ranks = inputs.scores.unstack().map((scores) => {
+    const accuracy = new AccuracyStats();
+    accuracy.append(scores, inputs.labels, inputs.length);
+    return accuracy;
+  });
+  for (const _ of [1, 2]) {
+    const states = ranks.map((accuracy) => accuracy.saveState());
+    for (const accuracy of ranks) accuracy.merge(states);
+    assert.deepEqual([ranks[0].summarize(), ranks[1].summarize()], [options.accuracy, options.accuracy]);
+  }
 });
 
 test('merged metrics count each item once, however often they are merged', () => {

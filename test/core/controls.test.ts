@@ -79,7 +79,7 @@ describe('freeze', () => {
     const [before, weights] = [probe(), valuesOf(head, 'weight')];
     const during = [];
     // A hook that switches everything to training must not undo the freeze.
-    brain.onStageStart = () => void embedding_model.train();
+    brain.onStageStart = () => void embedding_model.train().freeze(false);
     brain.onOptimizerStep = () => void during.push(probe());
     await fit(1);
     assert.deepEqual([...during, probe()], [before, before, before, before]);

@@ -3,7 +3,8 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mock, test } from 'node:test';
-import { loadHyperparams, melSpectrogram, tf } from 'sbts';
+import { kldivLoss, loadHyperparams, melSpectrogram, tf } from 'sbts';
+import { casesIn, checkParity } from '../helpers/parity.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 
 const folder = folderWith({
@@ -211,3 +212,22 @@ test('synthesis', async () => {
   assert.deepEqual(await mel({ ...settings, audio }), expected);
   assert.deepEqual(await mel([audio, settings]), expected);
 });
+
+test('choice and not_ let one key decide another', async () => {
+  const yaml = `
+    tokens: False
+    size: !apply:speechbrain.utils.hparams.choice { value: !ref <tokens>, choices: { True: 513, False: 43 } }
+    named: !apply:speechbrain.utils.hparams.choice [b, { a: 1, b: 2 }]
+    other: !apply:speechbrain.utils.hparams.choice { value: c, choices: { a: 1 }, default: 7 }
+    split: !apply:operator.not_ [!ref <tokens>]
+    empty: !apply:operator.not_ [[]]`;
+  const values = await loadHyperparams(join(folderWith({ 'a.yaml': yaml }), 'a.yaml'));
+  assert.deepEqual({ ...values }, { tokens: false, size: 43, named: 2, other: 7, split: true, empty: true });
+});
+
+for (const name of casesIn('training').filter((name) => name.startsWith('kldiv'))) {
+  test(`${name} has SpeechBrain's value and gradient`, () =>
+    checkParity(`training/${name}`, undefined, (_, { scores, labels, length }, options) =>
+      kldivLoss(scores, labels, { length, ...options }),
+    ));
+}

@@ -35,6 +35,7 @@ export class Freezer {
   /** Only those that would train otherwise, so that a model's own frozen parameters stay frozen. */
   private frozen: Parameter[] = [];
   private held: Module[] = [];
+  private named = new Set<Parameter>();
   private lastSaid = '';
 
   constructor(roots: NamedModules, options: RunOptions) {
@@ -50,9 +51,8 @@ export class Freezer {
   enter(epoch: number, gathering?: string[]): string[] | undefined {
     this.thaw();
     const rules = this.rules.filter(({ until }) => epoch < until);
-    const named = new Set(rules.flatMap(({ parameters }) => parameters));
-    this.frozen = [...named].filter(({ trainable }) => trainable);
-    for (const parameter of this.frozen) parameter.trainable = false;
+    this.named = new Set(rules.flatMap(({ parameters }) => parameters));
+    this.hold();
     const training = this.parameters.filter(({ trainable }) => trainable);
     if (this.frozen.length > 0 && training.length === 0) {
       throw new InputError(`freeze: ${rules.map(({ name }) => name).join(', ')} leaves no parameter to train.`);
@@ -66,7 +66,7 @@ export class Freezer {
     const free = modules.filter(([path]) => exempt.includes(path)).map(([, module]) => module);
     const whole = modules.filter(([, module]) => {
       const own = [...module.parameters().values()];
-      return own.some((parameter) => named.has(parameter)) && own.every(({ trainable }) => !trainable);
+      return own.some((parameter) => this.named.has(parameter)) && own.every(({ trainable }) => !trainable);
     });
     this.held = [...rules.flatMap((rule) => rule.modules), ...[...whole, ...normalisers].map(([, module]) => module)]
       .flatMap((module) => module.namedModules().map(([, inner]) => inner))
@@ -76,14 +76,18 @@ export class Freezer {
     return rules.length > 0 ? exempt : undefined;
   }
 
-  /** Turns off dropout and the updates of statistics in the frozen modules, whatever a hook has switched on. */
+  /** Turns off the gradients, dropout and updates of statistics of what is frozen, whatever a hook has switched on. */
   hold(): void {
+    for (const parameter of this.named) {
+      if (parameter.trainable) this.frozen.push(parameter);
+      parameter.trainable = false;
+    }
     for (const module of this.held) module.training = false;
   }
 
   thaw(): void {
     for (const parameter of this.frozen) parameter.trainable = true;
-    [this.frozen, this.held] = [[], []];
+    [this.frozen, this.held, this.named] = [[], [], new Set()];
   }
 
   /** Whether `module` is an input normaliser: it says so, or is one of Brain's modules and has state but no parameter. */

@@ -4,7 +4,7 @@ import { isTensor, lengthMask, type Tensor, tf } from '../../engine/index.ts';
 import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 
-const reductions = ['mean', 'batchmean', 'batch', 'sum', 'none'] as const;
+export const reductions = ['mean', 'batchmean', 'batch', 'sum', 'none'] as const;
 
 /** `mean`: over the unmasked elements. `batchmean`: the sum over the batch size. `batch`: one mean an item. */
 export type Reduction = (typeof reductions)[number];
@@ -134,7 +134,7 @@ declare(mseLoss, {
 });
 
 /** Scores [batch, classes] or [batch, time, classes], and their integer labels, cut to one length. */
-function withLabels(scores: Tensor, targets: Tensor, options: LossOptions): Tensor[] {
+export function withLabels(scores: Tensor, targets: Tensor, options: LossOptions): Tensor[] {
   const [kept, labels] = scores.rank === 3 ? truncate(scores, targets, options) : [scores, targets];
   requireShape(kept.shape.slice(0, -1), labels);
   return [kept, labels.cast('int32')];
