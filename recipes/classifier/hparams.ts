@@ -19,8 +19,8 @@ export const schema = z.object({
   save_folder: z.string(),
   /** Where demo.yaml generates its audio. */
   demo_folder: z.string().nullish(),
-  /** The share of the files that goes to validation, and to the test. */
-  held_out: z.number().gt(0).lt(0.5),
+  /** The share of the files that goes to validation, and to the test: one file at least. */
+  held_out: z.number().min(0).lt(0.5),
   sample_rate: z.int().positive(),
   max_seconds: z.number().positive(),
   n_classes: z.int().positive(),

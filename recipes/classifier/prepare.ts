@@ -33,7 +33,8 @@ function generateDemo(folder: string): void {
 
 /** Writes train.csv, valid.csv, test.csv and the list of labels into save_folder. */
 export async function prepare(hparams: Hparams, test_only: boolean): Promise<void> {
-  const { data_folder, save_folder, held_out, n_classes, max_seconds } = hparams;
+  const { data_folder, save_folder, n_classes, max_seconds } = hparams;
+  const held_out = Math.max(hparams.held_out, Number.EPSILON);
   if (data_folder === hparams.demo_folder) generateDemo(data_folder);
   const options = { data_folder, save_folder, held_out, test_only, min_duration: SHORTEST };
   const corpus = await readPlainFolder({ ...options, layouts: ['classes'] });

@@ -6,9 +6,10 @@ import { mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
-import { encodeWav, generateVoice, joinSamples, readRttm, writeAudio } from 'sbts';
+import { encodeWav, generateVoice, joinSamples, readRttm, scoreTrials, writeAudio } from 'sbts';
 import { generateCorpus } from '../../recipes/voxceleb/demo.ts';
 import { writePieces } from '../../src/support/files.ts';
+import { linkCorpus } from '../helpers/linked-corpus.ts';
 import { assertClose } from '../helpers/parity.ts';
 import { assertResumesExactly } from '../helpers/resume.ts';
 
@@ -136,4 +137,38 @@ test('four million scores take less than 1 GB', () => {
   const { eer, threshold, min_dcf } = JSON.parse(stdout);
   assertClose([eer / 100, threshold, min_dcf], [0.05, 0.45, 0.1]);
   assert.ok(Math.max(...stderr.match(/(?<=peak )\d+/g)) < 1e6, stderr);
+});
+
+test('a cohort of 400,000 embeddings of 512 values normalises a score', () => {
+  // Against the enrolment, the impostors' cosines are spread evenly from 0 to 1, so the top 5 % are from 0.95 to 1.
+  const at = (cosine) => new Float32Array(512).fill(cosine, 0, 1).fill(Math.sqrt(1 - cosine ** 2), 1, 2);
+  const kinds = Array.from({ length: 4000 }, (_, n) => at((n + 0.5) / 4000));
+  const cohort = Array.from({ length: 400000 }, (_, n) => kinds[(n * 7) % 4000]);
+  const embeddings = new Map(Object.entries({ enrol: at(1), test: at(0.5) }));
+  const options = { score_norm: 'z-norm', cohort, cohort_size: 20000 };
+  assertClose(scoreTrials([{ enrol: 'enrol', test: 'test' }], embeddings, options), [
+    (0.5 - 0.975) / (0.05 / 12 ** 0.5),
+  ]);
+});
+
+test('preparation that is killed goes on from there, to the same manifests', async () => {
+  const data_folder = join(scratch, 'linked');
+  linkCorpus(data_folder, { files: 6000, speakers: 100, tested: 120, trials: 200 });
+  const verification_pairs_file = join(data_folder, 'veri_test2.txt');
+  const prepare = (name, before = '') => {
+    const options = { data_folder, save_folder: join(scratch, name), verification_pairs_file, seg_dur: 0.1 };
+    const code = `${before}; await (await import('sbts')).prepareVoxceleb(${JSON.stringify(options)})`;
+    const args = ['--import', 'tsx', '--input-type=module', '-e', code];
+    return spawnSync(process.execPath, args, { cwd, encoding: 'utf8' });
+  };
+  const killHalfWay = `import fs from 'node:fs'; import { syncBuiltinESMExports } from 'node:module';
+    const { openSync } = fs;
+    fs.openSync = (file, ...rest) => /id10050/.test(file) ? process.kill(process.pid, 'SIGKILL') : openSync(file, ...rest);
+    syncBuiltinESMExports()`;
+  assert.equal(prepare('killed', killHalfWay).signal, 'SIGKILL');
+  assert.match(prepare('killed').stderr, /going on from the 29\d\d files/);
+  assert.equal(prepare('unbroken').status, 0);
+  for (const name of ['train.csv', 'dev.csv']) {
+    assert.ok(readFileSync(join(scratch, 'killed', name)).equals(readFileSync(join(scratch, 'unbroken', name))));
+  }
 });

@@ -135,6 +135,9 @@ async function measured(examples: Example[], save_folder: string | undefined, le
 
 const labelsOf = (examples: Example[]): Set<string | undefined> => new Set(examples.map(({ label }) => label));
 
+const countsOf = (sets: Record<Split, Measured[]>): string =>
+  SPLITS.map((split) => `${sets[split].length} ${split}`).join(', ');
+
 function bySplit(examples: Measured[], splits: Map<Splittable, Split>): Record<Split, Measured[]> {
   const [train, valid, test] = SPLITS.map((split) => examples.filter((example) => splits.get(example) === split));
   return { train, valid, test };
@@ -173,12 +176,11 @@ function requireEnough(sets: Record<Split, Measured[]>, layout: LayoutName, sett
     );
   const short = needed.find((split) => labelsOf(sets[split]).size < least(split));
   if (!short) return;
-  const counts = SPLITS.map((split) => `${sets[split].length} ${split}`).join(', ');
   const need = least(short) > 1 ? `files of ${least(short)} ${layout}` : 'a file';
   const long = settings.min_duration > 0 ? ` of ${settings.min_duration} s or more` : '';
   const remedy = `Add recordings${long}${old ? ', or train into a new output_folder to split afresh' : ''}.`;
   throw new InputError(
-    `${settings.data_folder} has too few usable files (${counts}): ${short} needs ${need}. ${remedy}`,
+    `${settings.data_folder} has too few usable files (${countsOf(sets)}): ${short} needs ${need}. ${remedy}`,
   );
 }
 
@@ -228,7 +230,8 @@ export async function readPlainFolder<Name extends LayoutName>(
   if (recordFile && !allTest) writeRecord(recordFile, record, splits, shares);
   const kind = layout === 'classes' ? 'labels' : 'speaker(s)';
   const labels = usable.has(undefined) ? '' : ` of ${usable.size} ${kind}: ${some([...usable] as string[])}`;
-  log.info(`${data_folder}: ${SPLITS.map((split) => `${sets[split].length} ${split}`).join(', ')} files${labels}.`);
+  // With no run to keep them, these splits are only a look at the folder.
+  if (save_folder) log.info(`${data_folder}: ${countsOf(sets)} files${labels}.`);
   const extras = { ...(sources && { sources }), ...(found.noise && { noise: rowsOf(noise) }) };
   return { layout, ...rowsOf(sets), ...extras } as unknown as PlainFolder<Name>;
 }

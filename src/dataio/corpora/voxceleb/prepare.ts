@@ -57,8 +57,13 @@ type Sets = Partial<Record<(typeof MANIFESTS)[number], Measured[]>>;
 /** What the manifests were made from. */
 type Stamp = Record<string, unknown>;
 
+/** These leave the manifests as they are, or show in the list of files. */
+const UNSTAMPED = ['save_folder', 'test_only', 'exclude'];
 /** A change to one of these asks for other splits. */
 const SPLIT_OPTIONS = ['split_ratio', 'split_speaker', 'test_share', 'drawn'];
+
+/** Seconds: the least that has an embedding. */
+const EMBEDDABLE = 0.04;
 
 async function unpack(source: string, folder: string): Promise<void> {
   const archive = join(source, 'vox1_test_wav.zip');
@@ -99,7 +104,7 @@ async function wholeRecordings(recordings: Recording[]): Promise<Measured[]> {
   for await (const info of measureFiles(files, { label: 'Checking the test recordings', measure: audioInfo })) {
     const recording = recordings[next++];
     if (info instanceof InputError) faults.push(info.message);
-    else if (info.duration < SHORTEST) faults.push(`${recording.file} is shorter than ${SHORTEST} s.`);
+    else if (info.duration < EMBEDDABLE) faults.push(`${recording.file} is shorter than ${EMBEDDABLE} s.`);
     else whole.push({ ...recording, shape: [info.frames, info.sampleRate] });
   }
   if (faults.length === 0) return whole;
@@ -196,7 +201,8 @@ export async function prepareVoxceleb(options: VoxcelebOptions): Promise<void> {
   const sizes = (): number[] => MANIFESTS.map((name) => statSync(manifest(name), { throwIfNoEntry: false })?.size ?? 0);
   const stampFile = join(save_folder, 'prepared.json');
   const before = readStamp(stampFile);
-  const { test_only: _, ...asked } = { ...settings, data_folder: dataFolders(data_folder), drawn: !list };
+  const shaping = Object.entries(settings).filter(([key]) => !UNSTAMPED.includes(key));
+  const asked = { ...Object.fromEntries(shaping), data_folder: dataFolders(data_folder), drawn: !list };
   const resplit = changes(before ?? {}, asked).filter((key) => SPLIT_OPTIONS.includes(key));
   if (resplit.length > 0) allowNewSplits(save_folder, resplit);
 
