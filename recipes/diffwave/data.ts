@@ -37,12 +37,18 @@ export function segmentsOf(
       `Every clip is shorter than segment_size (${segment_size} samples); the longest has ${longest}. Lower segment_size.`,
     );
   }
+  const segments = rows.flatMap(({ id }) =>
+    Array.from({ length: segments_per_clip }, (_, at) => ({ id: `${id}#${at}` })),
+  );
   return {
-    length: rows.length * segments_per_clip,
+    length: segments.length,
+    rows: segments,
     async get(index, { epoch }) {
-      const row = rows[Math.floor(index / segments_per_clip)];
-      const id = `${row.id}#${index % segments_per_clip}`;
-      const { samples } = await readAudio(row.wav, { sampleRate: sample_rate });
+      const [row, { id }] = [rows[Math.floor(index / segments_per_clip)], segments[index]];
+      const { samples } = await readAudio(
+        { file: row.wav, start: row.start, stop: row.stop },
+        { sampleRate: sample_rate },
+      );
       const start = Random.from(seed, training ? epoch : 0, id).int(0, Math.max(0, samples.length - segment_size) + 1);
       const sig = new Float32Array(segment_size + 2 * margin);
       sig.set(

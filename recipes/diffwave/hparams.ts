@@ -1,45 +1,59 @@
-import type {
+// The keys that the recipe reads. The defaults are for those that SpeechBrain's YAML file leaves out.
+import {
+  built,
   Checkpointer,
   DiffWave,
-  DiffWaveDiffusion,
+  type DiffWaveDiffusion,
   EpochCounter,
-  FileTrainLogger,
-  LinearScheduler,
-  LJSpeechOptions,
-  LoaderOptions,
-  OptimizerFactory,
-  ScheduledLoss,
-  Tensor,
+  type FileTrainLogger,
+  type LoaderOptions,
+  type OptimizerFactory,
+  type Schedule,
+  type ScheduledLoss,
+  type Tensor,
+  z,
 } from 'sbts';
 
-/** The keys of the YAML files that the recipe reads. */
-export interface Hparams extends LJSpeechOptions {
-  demo_corpus: { folder: string; clips: number } | null;
-  sample_rate: number;
-  /** Samples in a training example. */
-  segment_size: number;
-  /** Examples cut from each clip in an epoch. */
-  segments_per_clip: number;
-  spec_hop_length: number;
-  spec_n_fft: number;
-  mel_spectogram(waveforms: Tensor): Tensor;
-  modules: { diffwave: DiffWave };
-  diffusion: DiffWaveDiffusion;
-  fast_sampling: boolean;
-  fast_sampling_noise_schedule: number[];
-  compute_cost: ScheduledLoss;
-  opt_class: OptimizerFactory;
-  lr_annealing?: LinearScheduler;
-  train_dataloader_opts: LoaderOptions;
-  valid_dataloader_opts: LoaderOptions;
-  test_dataloader_opts: LoaderOptions;
-  epoch_counter: EpochCounter;
-  train_logger: FileTrainLogger;
-  checkpointer: Checkpointer;
-  keep_checkpoint_interval: number | null;
-  progress_sample_path: string;
-  progress_samples_interval: number;
-}
+const count = z.int().positive();
 
-/** What SpeechBrain's YAML file leaves out. */
-export const defaults = { demo_corpus: null, segments_per_clip: 1 };
+export const schema = z.object({
+  seed: z.int(),
+  data_folder: z.string(),
+  output_folder: z.string(),
+  save_folder: z.string(),
+  demo_corpus: z.object({ folder: z.string(), clips: count }).nullable().default(null),
+  skip_prep: z.boolean(),
+  splits: z.array(z.enum(['train', 'valid', 'test'])),
+  split_ratio: z.array(z.number().positive()),
+  train_json: z.string(),
+  valid_json: z.string(),
+  test_json: z.string(),
+
+  sample_rate: count,
+  /** Samples in a training example. */
+  segment_size: count,
+  /** Examples cut from each clip in an epoch. */
+  segments_per_clip: count.default(1),
+  spec_hop_length: count,
+  spec_n_fft: count,
+  mel_spectogram: built<(waveforms: Tensor) => Tensor>(),
+
+  modules: z.object({ diffwave: built(DiffWave) }),
+  diffusion: built<DiffWaveDiffusion>(),
+  fast_sampling: z.boolean(),
+  fast_sampling_noise_schedule: z.array(z.number()),
+  compute_cost: built<ScheduledLoss>(),
+  opt_class: built<OptimizerFactory>(),
+  lr_annealing: built<Schedule>().nullish(),
+  train_dataloader_opts: built<LoaderOptions>(),
+  valid_dataloader_opts: built<LoaderOptions>(),
+  test_dataloader_opts: built<LoaderOptions>(),
+  epoch_counter: built(EpochCounter),
+  train_logger: built<FileTrainLogger>(),
+  checkpointer: built(Checkpointer),
+  keep_checkpoint_interval: z.int().nonnegative().nullable().default(null),
+  progress_sample_path: z.string(),
+  progress_samples_interval: count,
+});
+
+export type Hparams = z.output<typeof schema>;

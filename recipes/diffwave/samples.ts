@@ -19,8 +19,8 @@ export async function saveSamples(name: number | string, clips: DynamicItemDatas
   const { diffusion, fast_sampling, fast_sampling_noise_schedule, segment_size, sample_rate: sampleRate } = hparams;
   const { unconditional } = hparams.modules.diffwave.options;
   const logger = new ProgressSampleLogger({ output_path: hparams.progress_sample_path });
-  for (const { id, wav } of clips.rows.slice(0, SAMPLES) as LJSpeechRow[]) {
-    const Recorded = await readAudio(wav, { sampleRate });
+  for (const { id, wav: file, start, stop } of clips.rows.slice(0, SAMPLES) as LJSpeechRow[]) {
+    const Recorded = await readAudio({ file, start, stop }, { sampleRate });
     const padded = new Float32Array(Math.max(segment_size, Recorded.samples.length));
     padded.set(Recorded.samples);
     const samples = scope(() => {

@@ -1,7 +1,7 @@
 // DiffWave on LJSpeech: a vocoder, or with `unconditional` a model of audio alone.
 import { Brain, type DynamicItemDataset, defineRecipe, loadLJSpeech, Random, Stage, type Tensor } from 'sbts';
 import { audioAndCondition, type Batch, segmentsOf } from './data.ts';
-import { defaults, type Hparams } from './hparams.ts';
+import { type Hparams, schema } from './hparams.ts';
 import { prepare } from './prepare.ts';
 import { saveSamples } from './samples.ts';
 
@@ -25,7 +25,7 @@ class DiffWaveBrain extends Brain<Hparams, Batch, Predictions> {
 
   override async onStageEnd(stage: Stage, loss: number, epoch: number): Promise<void> {
     if (stage === Stage.TRAIN) return;
-    const { train_logger, lr_annealing, progress_samples_interval, keep_checkpoint_interval } = this.hparams;
+    const { train_logger, progress_samples_interval, keep_checkpoint_interval } = this.hparams;
     if (this.sampleClips && (stage === Stage.TEST || epoch % progress_samples_interval === 0)) {
       await saveSamples(stage === Stage.TEST ? 'test' : epoch, this.sampleClips, this.hparams);
     }
@@ -34,16 +34,16 @@ class DiffWaveBrain extends Brain<Hparams, Batch, Predictions> {
       return;
     }
     const { lr } = this.optimizer;
-    if (lr_annealing) [, this.optimizer.lr] = lr_annealing.step(epoch);
     train_logger.logStats({ stats_meta: { epoch, lr }, train_stats: { loss: this.trainLoss }, valid_stats: { loss } });
     const pinned = keep_checkpoint_interval ? epoch % keep_checkpoint_interval === 0 : false;
     await this.checkpointer.saveAndKeepOnly({ meta: { loss }, min_keys: ['loss'], pinned });
   }
 }
 
-export default defineRecipe<Hparams>({
+export default defineRecipe({
   task: 'vocoder',
-  defaults,
+  schema,
+  better: { loss: 'lower' },
   prepare,
 
   setup(hparams, run_opts) {
@@ -53,7 +53,14 @@ export default defineRecipe<Hparams>({
     const [train, valid, test] = [clips.train, clips.valid, clips.test].map((split) =>
       segmentsOf(split, hparams, split === clips.train),
     );
-    const brain = new DiffWaveBrain({ modules, opt_class, hparams, run_opts, checkpointer });
+    const brain = new DiffWaveBrain({
+      modules,
+      opt_class,
+      hparams,
+      run_opts,
+      checkpointer,
+      schedulers: [hparams.lr_annealing],
+    });
     brain.sampleClips = clips.valid;
     return {
       train: () =>

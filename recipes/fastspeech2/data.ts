@@ -8,7 +8,9 @@ import {
   type DynamicItemDataset,
   extractPitch,
   type FastSpeech2Item,
+  fastSpeech2MelSettings,
   type LJSpeechRow,
+  type MelOptions,
   readAudio,
   readSafetensors,
   scope,
@@ -16,10 +18,23 @@ import {
   writeSafetensors,
 } from 'sbts';
 import type { Hparams } from './hparams.ts';
-import type { Script } from './prepare.ts';
+
+/** What the model is told of an utterance. With a TextGrid, `span` is the frames from the first phoneme to the last. */
+export interface Script {
+  tokens: Int32Array;
+  span?: [number, number];
+  durations?: Int32Array;
+  no_spn_tokens?: Int32Array;
+  last_phonemes?: Int32Array;
+  spn_labels?: Int32Array;
+}
 
 /** The model sees pitch in octaves from this many hertz, and 0 where there is none. */
 const REFERENCE_PITCH = 200;
+
+export function melOf(hparams: Hparams): MelOptions {
+  return fastSpeech2MelSettings({ folder: hparams.output_folder, value: (key) => Reflect.get(hparams, key) });
+}
 
 /** Pitch takes longer than the rest, so it is kept on disk under a digest of the samples and the settings. */
 function cachedPitch(audio: Audio, { save_folder, hop_length, min_f0, max_f0 }: Hparams): Float32Array {
@@ -37,10 +52,10 @@ function cachedPitch(audio: Audio, { save_folder, hop_length, min_f0, max_f0 }: 
 }
 
 async function loadItem(
-  { id, wav, label, script }: LJSpeechRow & { script: Script },
+  { id, wav, label, script, ...part }: LJSpeechRow & { script: Script },
   hparams: Hparams,
 ): Promise<FastSpeech2Item> {
-  const audio = await readAudio(wav, { sampleRate: hparams.sample_rate });
+  const audio = await readAudio({ file: wav, start: part.start, stop: part.stop }, { sampleRate: hparams.sample_rate });
   const pitch = cachedPitch(audio, hparams).map((hertz) => (hertz > 0 ? Math.log2(hertz / REFERENCE_PITCH) : 0));
   const { span: [start, stop] = [0, pitch.length], ...tokens } = script;
   return scope(() => {
@@ -63,5 +78,9 @@ async function loadItem(
 
 /** The items of rows that have a `script`. */
 export function withFeatures({ rows }: DynamicItemDataset, hparams: Hparams): Dataset<FastSpeech2Item> {
-  return { length: rows.length, get: (index) => loadItem(rows[index] as LJSpeechRow & { script: Script }, hparams) };
+  return {
+    length: rows.length,
+    rows,
+    get: (index) => loadItem(rows[index] as LJSpeechRow & { script: Script }, hparams),
+  };
 }

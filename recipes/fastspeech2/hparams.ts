@@ -1,54 +1,68 @@
-import type {
+// The keys that the recipe reads. The defaults are for those that SpeechBrain's YAML files leave out.
+import {
+  built,
   Checkpointer,
   EpochCounter,
-  FastSpeech2,
-  FastSpeech2Loss,
-  FastSpeech2LossWithAlignment,
-  FastSpeech2WithAlignment,
-  FileTrainLogger,
-  LJSpeechOptions,
-  LoaderOptions,
-  NoamScheduler,
-  OptimizerFactory,
+  type FastSpeech2,
+  type FastSpeech2Loss,
+  type FastSpeech2LossWithAlignment,
+  type FastSpeech2WithAlignment,
+  type FileTrainLogger,
+  type LoaderOptions,
+  type OptimizerFactory,
   ProgressSampleLogger,
-  SPNPredictor,
+  type Schedule,
+  type SPNPredictor,
   SymbolTable,
-  Tensor,
+  type Tensor,
+  z,
 } from 'sbts';
 
-/** The keys of the YAML files that the recipe reads. */
-export interface Hparams extends LJSpeechOptions {
-  output_folder: string;
-  save_folder: string;
-  demo_corpus: { folder: string; clips: number } | null;
-  /** TextGrids, for the model without an aligner. By default anywhere under `data_folder`. */
-  alignments_folder: string | null;
-  /** Phonemes by id, from 1. Without it, the model reads letters. */
-  lexicon: string[] | null;
-  text_cleaners: SymbolTable['options']['cleaners'];
-  sample_rate: number;
-  hop_length: number;
-  min_f0: number;
-  max_f0: number;
-  mel_spectogram(waveforms: Tensor): { mel: Tensor; energy: Tensor };
-  modules: { model: FastSpeech2 | FastSpeech2WithAlignment; spn_predictor?: SPNPredictor };
-  criterion: FastSpeech2Loss | FastSpeech2LossWithAlignment;
-  opt_class: OptimizerFactory;
-  noam_annealing: NoamScheduler;
-  train_dataloader_opts: LoaderOptions;
-  valid_dataloader_opts: LoaderOptions;
-  epoch_counter: EpochCounter;
-  train_logger: FileTrainLogger;
-  checkpointer: Checkpointer;
-  progress_samples: boolean;
-  progress_samples_interval: number;
-  progress_sample_logger: ProgressSampleLogger;
-}
+const count = z.int().positive();
 
-/** What SpeechBrain's YAML files leave out. */
-export const defaults = {
-  demo_corpus: null,
-  alignments_folder: null,
-  lexicon: null,
-  text_cleaners: ['english_cleaners'],
-};
+export const schema = z.object({
+  seed: z.int(),
+  data_folder: z.string(),
+  output_folder: z.string(),
+  save_folder: z.string(),
+  demo_corpus: z.object({ folder: z.string(), clips: count }).nullable().default(null),
+  skip_prep: z.boolean(),
+  splits: z.array(z.enum(['train', 'valid', 'test'])),
+  split_ratio: z.array(z.number().positive()),
+  train_json: z.string(),
+  valid_json: z.string(),
+  test_json: z.string(),
+  /** TextGrids, for the model without an aligner. By default anywhere under `data_folder`. */
+  alignments_folder: z.string().nullable().default(null),
+
+  /** Phonemes by id, from 1. Without it, the model reads letters. */
+  lexicon: z.array(z.coerce.string()).nullable().default(null),
+  text_cleaners: SymbolTable.schema.shape.cleaners,
+  symbols: z.union([z.string().min(1), z.array(z.string().min(1))]).default('standard'),
+
+  sample_rate: count,
+  hop_length: count,
+  min_f0: z.number().positive(),
+  max_f0: z.number().positive(),
+  mel_spectogram: built<(waveforms: Tensor) => { mel: Tensor; energy: Tensor }>(),
+
+  modules: z.object({
+    model: built<FastSpeech2 | FastSpeech2WithAlignment>(),
+    spn_predictor: built<SPNPredictor>().optional(),
+  }),
+  criterion: built<FastSpeech2Loss | FastSpeech2LossWithAlignment>(),
+  opt_class: built<OptimizerFactory>(),
+  noam_annealing: built<Schedule>().nullable(),
+  train_dataloader_opts: built<LoaderOptions>(),
+  valid_dataloader_opts: built<LoaderOptions>(),
+  epoch_counter: built(EpochCounter),
+  train_logger: built<FileTrainLogger>(),
+  checkpointer: built(Checkpointer),
+
+  progress_samples: z.boolean(),
+  progress_samples_interval: count,
+  progress_sample_logger: built(ProgressSampleLogger),
+  vocoder: z.string().nullable().default(null),
+});
+
+export type Hparams = z.output<typeof schema>;

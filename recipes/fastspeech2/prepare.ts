@@ -1,11 +1,12 @@
 // The manifests, and each utterance's tokens: letters, dictionary phonemes, or the timed phonemes of a TextGrid.
-import { existsSync } from 'node:fs';
 import { basename, extname, join } from 'node:path';
 import {
   DynamicItemDataset,
   FastSpeech2,
+  fitSymbols,
   generateLJSpeech,
   InputError,
+  keepVocoder,
   type LJSpeechRow,
   listFiles,
   loadLJSpeech,
@@ -16,17 +17,8 @@ import {
   readTimedPhonemes,
   SymbolTable,
 } from 'sbts';
+import { melOf, type Script } from './data.ts';
 import type { Hparams } from './hparams.ts';
-
-/** What the model is told of an utterance. With a TextGrid, `span` is the frames from the first phoneme to the last. */
-export interface Script {
-  tokens: Int32Array;
-  span?: [number, number];
-  durations?: Int32Array;
-  no_spn_tokens?: Int32Array;
-  last_phonemes?: Int32Array;
-  spn_labels?: Int32Array;
-}
 
 /** Throws an InputError for an utterance that cannot be used. */
 type ScriptReader = (row: LJSpeechRow) => Script;
@@ -34,17 +26,16 @@ type ScriptReader = (row: LJSpeechRow) => Script;
 /** Above this share of unusable utterances, the settings are more likely wrong than the data. */
 const MOST_DROPPED = 0.5;
 
-const symbolsFile = (hparams: Hparams): string => join(hparams.save_folder, 'symbols.json');
-
 export async function prepare(hparams: Hparams): Promise<void> {
-  const { demo_corpus, data_folder, sample_rate, lexicon, text_cleaners } = hparams;
+  const { demo_corpus, data_folder, save_folder, sample_rate, lexicon, text_cleaners, symbols, vocoder } = hparams;
   if (demo_corpus?.folder === data_folder)
     generateLJSpeech(data_folder, { clips: demo_corpus.clips, sampleRate: sample_rate });
   await prepareLJSpeech(hparams);
-  // The table belongs to the weights, so a resume keeps the first one.
-  if (lexicon || existsSync(symbolsFile(hparams))) return;
-  const texts = loadLJSpeech(hparams).train.column<string>('label');
-  new SymbolTable({ cleaners: text_cleaners }).restrictTo(texts).save(symbolsFile(hparams));
+  await keepVocoder({ vocoder, save_folder, mel: melOf(hparams) });
+  if (lexicon) return;
+  const [train, ...others] = Object.values(loadLJSpeech(hparams)).map((split) => split.column<string>('label'));
+  const n_symbols = hparams.modules.model.options.n_char;
+  fitSymbols({ save_folder, train, held_out: others.flat(), symbols, text_cleaners, n_symbols });
 }
 
 function textGridReader(hparams: Hparams, table: PhonemeTable): ScriptReader {
@@ -80,7 +71,9 @@ function textGridReader(hparams: Hparams, table: PhonemeTable): ScriptReader {
 
 async function scriptReader(hparams: Hparams): Promise<ScriptReader> {
   const { model } = hparams.modules;
-  const table = hparams.lexicon ? await PhonemeTable.load(hparams.lexicon) : SymbolTable.load(symbolsFile(hparams));
+  const table = hparams.lexicon
+    ? await PhonemeTable.load(hparams.lexicon)
+    : SymbolTable.load(join(hparams.save_folder, 'symbols.json'));
   if (table.size > model.options.n_char) {
     throw new InputError(
       `The text has ${table.size} symbols, and the model ${model.options.n_char}. Set n_symbols to ${table.size}.`,

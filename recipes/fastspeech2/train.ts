@@ -4,18 +4,22 @@ import {
   defineRecipe,
   type FastSpeech2Batch,
   type FastSpeech2Output,
+  keptVocoder,
   MetricStats,
   Stage,
   type Tensor,
+  type Vocoder,
 } from 'sbts';
-import { withFeatures } from './data.ts';
-import { defaults, type Hparams } from './hparams.ts';
+import { melOf, withFeatures } from './data.ts';
+import { type Hparams, schema } from './hparams.ts';
 import { loadScripts, prepare } from './prepare.ts';
 import { saveSamples } from './samples.ts';
 
 class FastSpeech2Brain extends Brain<Hparams, FastSpeech2Batch, FastSpeech2Output> {
   readonly melLoss = new MetricStats();
   readonly durationLoss = new MetricStats();
+  /** For progress samples, if there are to be any. */
+  vocoder?: Vocoder;
 
   override computeForward(batch: FastSpeech2Batch): FastSpeech2Output {
     const { model, spn_predictor } = this.modules;
@@ -25,23 +29,19 @@ class FastSpeech2Brain extends Brain<Hparams, FastSpeech2Batch, FastSpeech2Outpu
     return { ...model.forward(tokens, inputs), spn_preds };
   }
 
-  override computeObjectives(output: FastSpeech2Output, batch: FastSpeech2Batch, stage: Stage): Tensor {
-    const { criterion, progress_samples, progress_samples_interval } = this.hparams;
+  override async computeObjectives(output: FastSpeech2Output, batch: FastSpeech2Batch, stage: Stage): Promise<Tensor> {
+    const { criterion, progress_samples_interval } = this.hparams;
     const terms = criterion.forward(output, batch, this.epoch);
     if (stage === Stage.TRAIN) return terms.total_loss;
 
     const due = stage === Stage.TEST || this.epoch % progress_samples_interval === 0;
-    if (progress_samples && due && this.melLoss.ids.length === 0) {
-      saveSamples(stage === Stage.TEST ? 'test' : this.epoch, batch, output, this.hparams);
+    if (this.vocoder && due && this.melLoss.ids.length === 0) {
+      await saveSamples(stage === Stage.TEST ? 'test' : this.epoch, batch, output, this.hparams, this.vocoder);
     }
     const forEachItem = (term: Tensor): number[] => new Array(batch.id.length).fill(term.dataSync()[0]);
     this.melLoss.add(batch.id, forEachItem(terms.postnet_mel_loss));
     this.durationLoss.add(batch.id, forEachItem(terms.dur_loss));
     return terms.total_loss;
-  }
-
-  override onOptimizerStep(): void {
-    this.hparams.noam_annealing.step(this.optimizer);
   }
 
   override onStageStart(): void {
@@ -67,9 +67,10 @@ class FastSpeech2Brain extends Brain<Hparams, FastSpeech2Batch, FastSpeech2Outpu
   }
 }
 
-export default defineRecipe<Hparams>({
+export default defineRecipe({
   task: 'tts',
-  defaults,
+  schema,
+  better: { mel_loss: 'lower', loss: 'lower', duration_loss: 'lower' },
   prepare,
 
   async setup(hparams, run_opts) {
@@ -78,7 +79,10 @@ export default defineRecipe<Hparams>({
     const [train, valid, test] = [scripts.train, scripts.valid, scripts.test].map((rows) =>
       withFeatures(rows, hparams),
     );
-    const brain = new FastSpeech2Brain({ modules, opt_class, hparams, run_opts, checkpointer });
+    const schedulers = [{ scheduler: hparams.noam_annealing, every: 'step' } as const];
+    const brain = new FastSpeech2Brain({ modules, opt_class, hparams, run_opts, checkpointer, schedulers });
+    if (hparams.progress_samples)
+      brain.vocoder = await keptVocoder({ save_folder: hparams.save_folder, mel: melOf(hparams) });
     return {
       train: () =>
         brain.fit(hparams.epoch_counter, train, valid, {

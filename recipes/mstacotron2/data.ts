@@ -1,10 +1,11 @@
 // From manifests to datasets of symbol ids and mel spectrograms, with a speaker embedding for each utterance.
 import { join } from 'node:path';
 import {
-  cacheSpeakerEmbeddings,
-  type Dataset,
   DynamicItemDataset,
   InputError,
+  type LibriTTSRow,
+  type LoaderOptions,
+  log,
   type MelOptions,
   melSettings,
   Random,
@@ -12,8 +13,7 @@ import {
   type ShapedArray,
   SymbolTable,
 } from 'sbts';
-import { type Hparams, SPLITS, type Split } from './hparams.ts';
-import type { Utterance } from './prepare.ts';
+import type { Hparams, Split } from './hparams.ts';
 
 /** Batches whose utterances are sorted by length together. More would save more padding and shuffle less. */
 const POOL_BATCHES = 8;
@@ -22,41 +22,48 @@ export function melOf(hparams: Hparams): MelOptions {
   return melSettings({ folder: hparams.output_folder, value: (key) => hparams[key as keyof Hparams] });
 }
 
-function readSplit(split: Split, hparams: Hparams): DynamicItemDataset {
-  const { data_folder, avoid_if_longer_than } = hparams;
+export const rowsOf = ({ rows }: DynamicItemDataset): readonly LibriTTSRow[] => rows as readonly LibriTTSRow[];
+
+export function readManifest(split: Split, hparams: Hparams): DynamicItemDataset {
+  const { data_folder } = hparams;
   const file = hparams[`${split}_json`];
   const all = DynamicItemDataset.fromManifest(file, { replacements: { data_root: data_folder, data_folder } });
-  const lacking = all.rows.find(({ wav, label }) => typeof wav !== 'string' || typeof label !== 'string');
-  if (lacking) throw new InputError(`${file}: ${lacking.id} needs a \`wav\` and a \`label\`, both text.`);
-  const kept = all.filteredSorted({
-    sort_key: split === 'train' ? 'duration' : null,
-    key_max_value: { duration: avoid_if_longer_than },
-  });
-  if (kept.length === 0)
-    throw new InputError(`${file} has no clip of at most ${avoid_if_longer_than} s. Raise avoid_if_longer_than.`);
-  return kept;
+  const lacking = all.rows.find(
+    ({ wav, label, duration }) => typeof wav !== 'string' || typeof label !== 'string' || duration === undefined,
+  );
+  if (lacking)
+    throw new InputError(`${file}: ${lacking.id} needs a \`wav\` and a \`label\`, both text, and a \`duration\`.`);
+  return all;
 }
 
-/** Puts what speaking will need into the save folder, the symbol table and the speaker encoder, and caches embeddings. */
-export async function prepareInputs(hparams: Hparams): Promise<void> {
-  const { save_folder, spk_emb_encoder, custom_mel_spec_encoder, text_cleaners } = hparams;
-  const { spk_emb_size, n_symbols } = hparams.modules.model.options;
-  const sets = SPLITS.filter((split) => hparams.splits.includes(split)).map((split) => ({
-    rows: readSplit(split, hparams).rows as readonly unknown[] as Utterance[],
-    cache: hparams[`${split}_speaker_embeddings_pickle`],
-  }));
-  const symbols = new SymbolTable({ cleaners: text_cleaners }).restrictTo(sets[0].rows.map(({ label }) => label));
-  if (n_symbols < symbols.size)
-    throw new InputError(`n_symbols is ${n_symbols}. The symbol table needs ${symbols.size}.`);
-  await cacheSpeakerEmbeddings({
-    spk_emb_encoder,
-    custom_mel_spec_encoder,
-    spk_emb_size,
-    mel: melOf(hparams),
-    save_folder,
-    sets,
+/** The rows that can be trained on, in their order, and a sentence about the others if there are any. */
+export function usableRows(
+  split: Split,
+  all: DynamicItemDataset,
+  symbols: SymbolTable,
+  hparams: Hparams,
+): { dataset: DynamicItemDataset; report?: string } {
+  const { avoid_if_longer_than, sorting } = hparams;
+  const dropped: Record<string, string[]> = {};
+  const drop = (fault: string, name: string): never[] => {
+    dropped[fault] ??= [];
+    dropped[fault].push(name);
+    return [];
+  };
+  const kept = rowsOf(all).flatMap(({ id, label, duration }, at) => {
+    if (duration > (avoid_if_longer_than ?? Infinity))
+      return drop(`longer than avoid_if_longer_than, ${avoid_if_longer_than} s`, id);
+    const unknown = symbols.unknownIn(label);
+    if (unknown.length > 0) return drop('with a symbol that is not among `symbols`', `${id}: ${unknown.join(' ')}`);
+    return symbols.split(label).length === 0 ? drop('with nothing to say', id) : at;
   });
-  symbols.save(join(save_folder, 'symbols.json'));
+  const faults = Object.entries(dropped).map(
+    ([fault, names]) => `${names.length} ${fault} (${names.slice(0, 3).join(', ')}${names.length > 3 ? ', ...' : ''})`,
+  );
+  const report = `Of ${all.length} utterances in ${hparams[`${split}_json`]}, left out: ${faults.join('; ')}.`;
+  if (kept.length === 0) throw new InputError(`${report} That leaves none for ${split}.`);
+  const sort_key = split === 'train' || sorting === 'duration' ? 'duration' : null;
+  return { dataset: all.select(kept).filteredSorted({ sort_key }), report: faults.length > 0 ? report : undefined };
 }
 
 function utterancesOfSameSpeaker({ rows }: DynamicItemDataset): (id: string) => string[] {
@@ -70,50 +77,57 @@ function utterancesOfSameSpeaker({ rows }: DynamicItemDataset): (id: string) => 
   return (id) => byId.get(id) ?? [id];
 }
 
-/** A split; training's is by rising duration. Spectrograms stay in memory as far as `mel_cache_mb` allows. */
+/** A split's items. Spectrograms stay in memory as far as `mel_cache_mb` allows. */
 export function loadSplit(split: Split, hparams: Hparams): DynamicItemDataset {
   const { sample_rate: sampleRate, n_mel_channels: bands } = hparams;
-  const symbols = new SymbolTable({ cleaners: hparams.text_cleaners });
+  const symbols = SymbolTable.load(join(hparams.save_folder, 'symbols.json'));
+  const { dataset } = usableRows(split, readManifest(split, hparams), symbols, hparams);
+  const rows = new Map(rowsOf(dataset).map((row) => [row.id, row]));
   const cache = new Map<string, ShapedArray>();
   let room = hparams.mel_cache_mb * 2 ** 20;
-  const spectrogram = async (wav: string): Promise<ShapedArray> => {
-    const data = hparams.mel_spectogram((await readAudio(wav, { sampleRate })).samples);
+  const spectrogram = async (id: string): Promise<ShapedArray> => {
+    const { wav: file, start, stop } = rows.get(id) as LibriTTSRow;
+    const data = hparams.mel_spectogram((await readAudio({ file, start, stop }, { sampleRate })).samples);
     const mel = { data, shape: [data.length / bands, bands] };
     room -= data.byteLength;
-    if (room >= 0) cache.set(wav, mel);
+    if (room >= 0) cache.set(id, mel);
     return mel;
   };
-  const dataset = readSplit(split, hparams);
   const sameVoice = utterancesOfSameSpeaker(dataset);
   const shuffles = split === 'train' && hparams.shuffle_references;
-  const reference = (id: string, { random }: { random: Random }): string =>
-    shuffles ? random.pick(sameVoice(id)) : id;
+  const hasVoices = hparams.modules.model.options.spk_emb_size > 0;
+  const reference = (id: string, { random }: { random: Random }): string | null =>
+    hasVoices ? (shuffles ? random.pick(sameVoice(id)) : id) : null;
   return dataset
     .addDynamicItem({ takes: 'id', provides: 'reference', func: reference })
     .addDynamicItem({ takes: 'label', provides: 'tokens', func: (label: string) => symbols.encode(label) })
-    .addDynamicItem({ takes: 'wav', provides: 'mel', func: (wav: string) => cache.get(wav) ?? spectrogram(wav) })
-    .setOutputKeys(['id', 'wav', 'label', 'reference', 'tokens', 'mel']);
+    .addDynamicItem({ takes: 'id', provides: 'mel', func: (id: string) => cache.get(id) ?? spectrogram(id) });
 }
 
-/** `sorted` in a new order each epoch, in which a batch holds utterances of like length. */
-export function inBuckets(sorted: DynamicItemDataset, batchSize: number, seed: number): Dataset {
-  let current = { epoch: Number.NaN, order: [] as number[] };
-  const orderOf = (epoch: number): number[] => {
-    const random = Random.from(seed, epoch, 'buckets');
-    const waiting = random.shuffle([...sorted.rows.keys()]);
-    const rest = waiting.splice(0, waiting.length % batchSize);
-    const batches = [];
-    while (waiting.length > 0) {
-      const pool = waiting.splice(-batchSize * POOL_BATCHES).sort((a, b) => a - b);
-      while (pool.length > 0) batches.push(pool.splice(0, batchSize));
-    }
-    return [...random.shuffle(batches).flat(), ...rest];
-  };
-  return {
-    length: sorted.length,
-    get(index, context) {
-      if (current.epoch !== context.epoch) current = { epoch: context.epoch, order: orderOf(context.epoch) };
-      return sorted.get(current.order[index], context);
-    },
-  };
+/** A new order each epoch for `count` items that are sorted by length, in which a batch holds items of like length. */
+export function bucketOrder(count: number, batchSize: number, random: Random): number[] {
+  const waiting = random.shuffle(Array.from({ length: count }, (_, index) => index));
+  const rest = waiting.splice(0, count % batchSize);
+  const batches = [];
+  while (waiting.length > 0) {
+    const pool = waiting.splice(-batchSize * POOL_BATCHES).sort((a, b) => a - b);
+    while (pool.length > 0) batches.push(pool.splice(0, batchSize));
+  }
+  return [...random.shuffle(batches).flat(), ...rest];
+}
+
+/** A split's loader options. A sampler of the user's own goes before `sorting`. */
+export function loaderOptions(split: Split, { length }: DynamicItemDataset, hparams: Hparams): LoaderOptions {
+  const options = { ...hparams[`${split}_dataloader_opts`] };
+  const { batch_size = 1, drop_last, sampler, batch_sampler } = options;
+  if (drop_last && length < batch_size) {
+    log.info(`There are only ${length} utterances for ${split}, so they make one short batch in spite of drop_last.`);
+    options.drop_last = false;
+  }
+  if (split === 'train' && hparams.sorting === 'buckets' && !sampler && !batch_sampler) {
+    options.sampler = {
+      order: ({ epoch }) => bucketOrder(length, batch_size, Random.from(hparams.seed, epoch, 'buckets')),
+    };
+  }
+  return options;
 }

@@ -1,88 +1,87 @@
-import type {
+// The keys that the recipe reads. hparams/train.yaml explains them; the defaults are for files that lack one.
+import {
+  built,
   Checkpointer,
-  CleanerName,
-  DataLoader,
   EpochCounter,
-  FileTrainLogger,
+  type FileTrainLogger,
+  type LoaderOptions,
   MSTacotron2,
-  MSTacotron2Loss,
-  NoamScheduler,
-  OptimizerFactory,
-  OptionsIn,
-  Pretrainer,
+  type MSTacotron2Loss,
+  type OptimizerFactory,
+  type Pretrainer,
   ProgressSampleLogger,
+  type Schedule,
+  SymbolTable,
+  z,
 } from 'sbts';
-import { InputError, z } from 'sbts';
-import type { DemoCorpus } from './demo.ts';
 
 export const SPLITS = ['train', 'valid', 'test'] as const;
 export type Split = (typeof SPLITS)[number];
 
-/** For the keys that SpeechBrain's YAML lacks. hparams/train.yaml explains them. */
-export const defaults = {
-  sma_tunable: false,
-  sma_start_epoch: null,
-  min_duration: 0.1,
-  max_valid_items: 500,
-  decoded_items: 64,
-  sorting: 'ascending',
-  mel_cache_mb: 0,
-  shuffle_references: false,
-};
+const count = z.int().positive();
+const subsets = z.union([z.string(), z.array(z.string())]).optional();
 
-/** The plain values that the recipe itself acts on. Components check their own. */
-const settings = z.object({
-  sma_tunable: z.boolean(),
-  sma_start_epoch: z.int().positive().nullable(),
-  min_duration: z.number().nonnegative(),
-  avoid_if_longer_than: z.number().positive(),
-  max_valid_items: z.int().positive(),
-  decoded_items: z.int().nonnegative(),
-  sorting: z.enum(['ascending', 'buckets']),
-  mel_cache_mb: z.number().nonnegative(),
-  shuffle_references: z.boolean(),
+export const schema = z.object({
+  seed: z.number(),
+  data_folder: z.string(),
+  output_folder: z.string(),
+  save_folder: z.string(),
+  /** `utterances` are for training, by each speaker. Validation and test get a tenth as many. */
+  demo_corpus: z.object({ folder: z.string(), speakers: count, utterances: count }).nullish(),
+
+  skip_prep: z.boolean().default(false),
   splits: z.array(z.enum(SPLITS)).refine((splits) => splits.includes('train'), 'must include train'),
-  spk_emb_encoder: z.string().nullable(),
-  progress_samples_interval: z.int().positive(),
+  train_split: subsets,
+  valid_split: subsets,
+  test_split: subsets,
+  held_out: z.number().positive().lt(0.5).default(0.1),
+  train_json: z.string(),
+  valid_json: z.string(),
+  test_json: z.string(),
+  min_duration: z.number().nonnegative().nullable().default(null),
+  avoid_if_longer_than: z.number().positive().nullable().default(null),
+  max_valid_items: count.default(500),
+  sorting: z.enum(['duration', 'ascending', 'buckets']).default('duration'),
+  mel_cache_mb: z.number().nonnegative().default(0),
+
+  text_cleaners: SymbolTable.schema.shape.cleaners,
+  symbols: z.union([z.string().min(1), z.array(z.string().min(1))]).default('standard'),
+  n_symbols: count.optional(),
+  phonemes: SymbolTable.schema.shape.phonemes,
+
+  sample_rate: count,
+  n_mel_channels: count,
+  mel_spectogram: built<(samples: Float32Array) => Float32Array>(),
+
+  spk_emb_encoder: z.string().nullable().default(null),
+  custom_mel_spec_encoder: z.boolean().default(false),
+  train_speaker_embeddings_pickle: z.string().optional(),
+  valid_speaker_embeddings_pickle: z.string().optional(),
+  test_speaker_embeddings_pickle: z.string().optional(),
+  shuffle_references: z.boolean().default(false),
+
+  modules: z.object({ model: built(MSTacotron2) }),
+  criterion: built<MSTacotron2Loss>(),
+  opt_class: built<OptimizerFactory>(),
+  lr_annealing: built<Schedule>().nullable(),
+  pretrained_separator: z.union([z.string(), built<Pretrainer>()]).nullish(),
+  sma_tunable: z.boolean().default(false),
+  sma_start_epoch: count.nullable().default(null),
+  train_dataloader_opts: built<LoaderOptions>(),
+  valid_dataloader_opts: built<LoaderOptions>(),
+  test_dataloader_opts: built<LoaderOptions>(),
+  epoch_counter: built(EpochCounter),
+  checkpointer: built(Checkpointer),
+  keep_checkpoint_interval: z.int().nonnegative().nullable().default(null),
+  kept_checkpoint: z.enum(['best', 'latest']).default('best'),
+  train_logger: built<FileTrainLogger>(),
+
+  decoded_items: z.int().nonnegative().default(64),
+  progress_samples: z.boolean(),
+  progress_samples_interval: count,
+  progress_sample_logger: built(ProgressSampleLogger),
+  log_audio_samples: z.boolean().default(true),
+  vocoder: z.string().nullable().default(null),
 });
 
-export function checkSettings(hparams: Hparams): void {
-  const [issue] = settings.safeParse(hparams).error?.issues ?? [];
-  if (!issue) return;
-  const key = issue.path[0] as keyof Hparams;
-  throw new InputError(`\`${key}\` is ${JSON.stringify(hparams[key])}. ${issue.message}.`);
-}
-
-type BySplit<Suffix extends string, Value> = Record<`${Split}_${Suffix}`, Value>;
-
-export type Hparams = z.output<typeof settings> &
-  BySplit<'json', string> &
-  BySplit<'split', string[] | string> &
-  BySplit<'speaker_embeddings_pickle', string> &
-  BySplit<'dataloader_opts', OptionsIn<typeof DataLoader>> & {
-    seed: number;
-    data_folder: string;
-    output_folder: string;
-    save_folder: string;
-    demo_corpus?: DemoCorpus;
-    skip_prep: boolean;
-    text_cleaners: CleanerName[];
-    sample_rate: number;
-    n_mel_channels: number;
-    mel_spectogram(samples: Float32Array): Float32Array;
-    custom_mel_spec_encoder: boolean;
-    modules: { model: MSTacotron2 };
-    criterion: MSTacotron2Loss;
-    opt_class: OptimizerFactory;
-    lr_annealing: NoamScheduler;
-    epoch_counter: EpochCounter;
-    checkpointer: Checkpointer;
-    keep_checkpoint_interval: number | null;
-    train_logger: FileTrainLogger;
-    /** What SpeechBrain's file calls its `pretrainer`. */
-    pretrained_separator?: Pretrainer;
-    progress_samples: boolean;
-    progress_sample_logger: ProgressSampleLogger;
-    log_audio_samples: boolean;
-    vocoder: string | null;
-  };
+export type Hparams = z.output<typeof schema>;

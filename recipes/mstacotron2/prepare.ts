@@ -1,124 +1,88 @@
-// Writes the manifests of LibriTTS.
-import { existsSync, readFileSync, rmSync } from 'node:fs';
-import { basename, extname, join, relative } from 'node:path';
+// Writes the manifests, and puts what speaking will need into the save folder: symbols, speaker encoder and vocoder.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import {
-  audioInfo,
+  cacheSpeakerEmbeddings,
+  fitSymbols,
   InputError,
-  isFolder,
-  listFiles,
-  listFolders,
+  keepVocoder,
+  type LibriTTSRow,
   log,
-  progress,
-  Random,
-  readText,
+  prepareLibriTTS,
   SymbolTable,
-  writeFileAtomic,
-  writeManifest,
+  TextMelCollate,
 } from 'sbts';
-import type { Hparams, Split } from './hparams.ts';
+import { melOf, readManifest, rowsOf, usableRows } from './data.ts';
+import { generateCorpus } from './demo.ts';
+import { type Hparams, SPLITS, type Split } from './hparams.ts';
 
-/** A row of a manifest. */
-export interface Utterance {
-  id: string;
-  wav: string;
-  duration: number;
-  spk_id: string;
-  label: string;
-}
-
-const LAYOUT = `Expected LibriTTS's layout:
-  <data_folder>/train-clean-100/19/198/19_198_000000_000000.wav
-  <data_folder>/train-clean-100/19/198/19_198_000000_000000.normalized.txt
-and the same under dev-clean and test-clean. Set train_split, valid_split and test_split to use other subsets.`;
-
-function recordingsOf(dataFolder: string, subset: string): string[] {
-  // The archives unpack into a folder called LibriTTS.
-  const folder = [join(dataFolder, subset), join(dataFolder, 'LibriTTS', subset)].find(isFolder);
-  const files = folder ? listFiles(folder, ['.wav', '.flac']) : [];
-  if (files.length > 0) return files;
-  if (!isFolder(dataFolder)) throw new InputError(`data_folder ${dataFolder} is not a folder. ${LAYOUT}`);
-  const found = listFolders(dataFolder).slice(0, 8).join(', ') || 'no folder';
-  throw new InputError(`${dataFolder} has no recordings under ${subset}; it holds ${found}. ${LAYOUT}`);
-}
-
-/** The utterance in `file`, or why it cannot be used. */
-async function readUtterance(
-  file: string,
-  hparams: Hparams,
-  symbols: SymbolTable,
-): Promise<Utterance | { fault: string; detail?: string }> {
-  const stem = file.slice(0, -extname(file).length);
-  if (!existsSync(`${stem}.normalized.txt`)) return { fault: 'with no .normalized.txt' };
-  try {
-    const { duration } = await audioInfo(file);
-    if (duration < hparams.min_duration) return { fault: `shorter than min_duration, ${hparams.min_duration} s` };
-    // LibriTTS has braces in its prose, where they do not mark phonemes.
-    const label = readText(`${stem}.normalized.txt`).replace(/[{}]/g, '').trim();
-    const unknown = symbols.unknownIn(label);
-    if (unknown.length > 0) return { fault: 'with an unknown symbol', detail: unknown.join(' ') };
-    if (symbols.split(label).length === 0) return { fault: 'with an empty transcript' };
-    const id = basename(stem);
-    return {
-      id,
-      wav: join('{data_root}', relative(hparams.data_folder, file)),
-      duration,
-      spk_id: id.split('_')[0],
-      label,
-    };
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    return { fault: 'unreadable', detail: error.message };
+/** Finds settings that do not fit each other, or that would do nothing, before any data is read. */
+function checkSettings(hparams: Hparams): void {
+  const { n_mel_channels, n_symbols, n_frames_per_step } = hparams.modules.model.options;
+  if (n_mel_channels !== hparams.n_mel_channels) {
+    throw new InputError(`n_mel_channels is ${hparams.n_mel_channels}, and the model has ${n_mel_channels}.`);
+  }
+  if ((hparams.n_symbols ?? 0) > n_symbols) {
+    throw new InputError(
+      `n_symbols is ${hparams.n_symbols}, and the model has ${n_symbols}. Give it as model.n_symbols.`,
+    );
+  }
+  const odd = hparams.splits.find((split) => {
+    const collate = hparams[`${split}_dataloader_opts`].collate_fn;
+    return collate instanceof TextMelCollate && collate.options.n_frames_per_step % n_frames_per_step !== 0;
+  });
+  if (odd) {
+    throw new InputError(
+      `Give the collate_fn of ${odd}_dataloader_opts the model's n_frames_per_step, ${n_frames_per_step}.`,
+    );
+  }
+  const { spk_emb_loss_type, spk_emb_loss_weight = 1 } = hparams.criterion.options ?? {};
+  if (spk_emb_loss_type === null && spk_emb_loss_weight !== 1) {
+    log.warn("spk_emb_loss_weight has no effect: as in SpeechBrain's recipe, the speaker loss is always 0.");
   }
 }
 
-/** The usable utterances. Says what was dropped, and why. */
-async function readSplit(split: Split, files: string[], hparams: Hparams): Promise<Utterance[]> {
-  const symbols = new SymbolTable({ cleaners: hparams.text_cleaners });
-  const usable: Utterance[] = [];
-  const dropped: Record<string, string[]> = {};
-  const bar = progress({ label: `Preparing ${split}`, total: files.length, unit: 'files' });
-  try {
-    for (const file of files) {
-      const read = await readUtterance(file, hparams, symbols);
-      if ('fault' in read) {
-        dropped[read.fault] ??= [];
-        dropped[read.fault].push(basename(file) + (read.detail ? `: ${read.detail}` : ''));
-      } else usable.push(read);
-      bar.tick();
-    }
-  } finally {
-    bar.stop();
+async function prepareVoices(sets: { split: Split; rows: readonly LibriTTSRow[] }[], hparams: Hparams): Promise<void> {
+  const { save_folder, spk_emb_encoder, custom_mel_spec_encoder } = hparams;
+  const { spk_emb_size } = hparams.modules.model.options;
+  if (spk_emb_size === 0) {
+    const { size } = new Set(sets[0].rows.map(({ spk_id }) => spk_id));
+    if (size > 1) log.warn(`The model has one voice, and the data has ${size} speakers, whom it will blend.`);
+    return;
   }
-  const report = Object.entries(dropped)
-    .map(
-      ([fault, names]) =>
-        `${names.length} ${fault} (${names.slice(0, 3).join(', ')}${names.length > 3 ? ', ...' : ''})`,
-    )
-    .join('; ');
-  if (usable.length === 0)
-    throw new InputError(`${hparams.data_folder} has no usable recording for ${split}. Dropped: ${report}.`);
-  if (report) log.warn(`Of ${files.length} recordings for ${split}, dropped: ${report}.`);
-  return usable;
+  const caches = sets.map(({ split, rows }) => {
+    const cache = hparams[`${split}_speaker_embeddings_pickle`];
+    if (cache) return { rows, cache };
+    throw new InputError(
+      `A model of several voices needs ${split}_speaker_embeddings_pickle, as in hparams/train.yaml.`,
+    );
+  });
+  const settings = { spk_emb_encoder, custom_mel_spec_encoder, spk_emb_size, save_folder };
+  await cacheSpeakerEmbeddings({ ...settings, mel: melOf(hparams), sets: caches });
 }
 
-/** Writes a JSON manifest for each of `splits`, unless the same settings and files have done so already. */
-export async function prepareLibritts(hparams: Hparams): Promise<void> {
-  const { data_folder, splits, seed, min_duration, max_valid_items, text_cleaners } = hparams;
-  const subsets = splits.map((split) => [hparams[`${split}_split`]].flat());
-  const files = subsets.map((names) => names.flatMap((name) => recordingsOf(data_folder, name)));
-  const manifests = splits.map((split) => hparams[`${split}_json`]);
-  const settings = { format: 1, splits, subsets, seed, min_duration, max_valid_items, text_cleaners };
-  const stamp = JSON.stringify({ ...settings, files: files.map(({ length }) => length) });
-  const stampFile = join(hparams.save_folder, 'prepared.json');
-  if ([stampFile, ...manifests].every(existsSync) && readFileSync(stampFile, 'utf8') === stamp) return;
+export async function prepare(hparams: Hparams, testOnly: boolean): Promise<void> {
+  const { demo_corpus, data_folder, save_folder, text_cleaners, symbols, phonemes, vocoder } = hparams;
+  checkSettings(hparams);
+  if (demo_corpus?.folder === data_folder) generateCorpus(demo_corpus, hparams.sample_rate);
+  if (!hparams.skip_prep) await prepareLibriTTS({ ...hparams, test_only: testOnly });
+  const splits = SPLITS.filter((split) => hparams.splits.includes(split) && (split === 'test' || !testOnly));
+  if (splits.length === 0) return;
+  const manifests = splits.map((split) => readManifest(split, hparams));
 
-  const rows: Utterance[][] = [];
-  for (const [index, split] of splits.entries()) {
-    const usable = await readSplit(split, files[index], hparams);
-    rows.push(split === 'valid' ? Random.from(seed, 'valid').shuffle(usable).slice(0, max_valid_items) : usable);
-  }
-  rmSync(stampFile, { force: true });
-  for (const [index, manifest] of manifests.entries()) writeManifest(manifest, rows[index]);
-  writeFileAtomic(stampFile, stamp);
-  log.info(`Prepared ${splits.map((split, index) => `${rows[index].length} utterances for ${split}`).join(', ')}.`);
+  const [train, ...others] = manifests.map((rows) => rows.column<string>('label'));
+  const { n_symbols } = hparams.modules.model.options;
+  const file = join(save_folder, 'symbols.json');
+  const text = { save_folder, text_cleaners, phonemes, n_symbols, train, held_out: others.flat() };
+  const table =
+    testOnly && existsSync(file)
+      ? SymbolTable.load(file)
+      : fitSymbols({ ...text, symbols: testOnly ? 'standard' : symbols });
+  const sets = splits.map((split, at) => {
+    const { dataset, report } = usableRows(split, manifests[at], table, hparams);
+    if (report) log.warn(report);
+    return { split, rows: rowsOf(dataset) };
+  });
+  await keepVocoder({ vocoder, save_folder, mel: melOf(hparams) });
+  await prepareVoices(sets, hparams);
 }

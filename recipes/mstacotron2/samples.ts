@@ -3,22 +3,27 @@ import {
   type Audio,
   DataLoader,
   type DynamicItemDataset,
-  InputError,
   isMainProcess,
-  log,
+  type LoaderOptions,
   Random,
   readAudio,
   scope,
   type Tensor,
   type TextMelBatch,
   type Vocoder,
-  vocoderFor,
 } from 'sbts';
-import { melOf } from './data.ts';
+import { rowsOf } from './data.ts';
 import type { Hparams } from './hparams.ts';
 
 /** A decoding counts as never stopping once it is this many times as long as the recording. */
 const PATIENCE = 3;
+
+/** Where samples come from. Those of `taught` follow the recording's frames, as in training; others are spoken freely. */
+export interface SampleSource {
+  dataset: DynamicItemDataset;
+  options: LoaderOptions;
+  taught?: boolean;
+}
 
 /** The steps that the model may take to speak a batch. */
 export function stepLimit({ mel }: TextMelBatch, hparams: Hparams): number {
@@ -26,60 +31,39 @@ export function stepLimit({ mel }: TextMelBatch, hparams: Hparams): number {
   return Math.min(max_decoder_steps, (PATIENCE * mel.shape[1]) / n_frames_per_step);
 }
 
-/** The YAML's vocoder, or Griffin-Lim if there is none or it cannot be used. */
-export async function sampleVocoder(hparams: Hparams): Promise<Vocoder | undefined> {
-  if (!hparams.progress_samples || !hparams.log_audio_samples) return undefined;
-  try {
-    return await vocoderFor(melOf(hparams), hparams.vocoder ?? undefined);
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    log.warn(`Progress samples use Griffin-Lim. ${error.message}`);
-    return vocoderFor(melOf(hparams));
-  }
-}
-
-/** Utterances spread evenly over `dataset`, one a batch. */
-export function sampleLoader(
-  dataset: DynamicItemDataset,
-  options: Hparams['valid_dataloader_opts'],
-  count: number,
-): DataLoader<TextMelBatch> {
-  const length = Math.min(count, dataset.length);
-  const chosen = Array.from({ length }, (_, index) => Math.floor(((index + 0.5) * dataset.length) / length));
-  return new DataLoader(dataset.select(chosen), { collate_fn: options.collate_fn, num_workers: 0 });
-}
-
-/** Saves pictures and sound of each utterance under `samples/<name>/`, and shows them in the report. */
+/** Saves pictures and sound of utterances from all over a set under `samples/<name>/`, and shows them in the report. */
 export async function saveSamples(
   name: number | string,
-  loader: DataLoader<TextMelBatch>,
+  { dataset, options, taught }: SampleSource,
   hparams: Hparams,
   vocoder?: Vocoder,
 ): Promise<void> {
   if (!isMainProcess()) return;
-  const sampleRate = hparams.sample_rate;
+  const { modules, progress_sample_logger, sample_rate: sampleRate } = hparams;
+  const length = Math.min(progress_sample_logger.options.batch_sample_size, dataset.length);
+  const chosen = dataset.select(Array.from({ length }, (_, at) => Math.floor(((at + 0.5) * dataset.length) / length)));
+  const rows = [...rowsOf(chosen)];
   const first = (x: Tensor): Tensor => x.squeeze([0]);
-  for await (const batch of loader) {
+  for await (const batch of new DataLoader<TextMelBatch>(chosen, { collate_fn: options.collate_fn, num_workers: 0 })) {
+    const [{ id, wav: file, start, stop, label }] = rows.splice(0, 1);
     await scope(async () => {
-      const [id] = batch.id;
-      const spoken = hparams.modules.model.infer(batch, {
-        maxSteps: stepLimit(batch, hparams),
-        random: Random.from(0, id),
-      });
-      const audio: Record<string, Audio> = { Recorded: await readAudio(batch.wavs[0], { sampleRate }) };
-      if (vocoder)
-        audio.Spoken = {
-          samples: Float32Array.from(await (await vocoder.waveform(spoken.melPostnet)).data()),
-          sampleRate,
-        };
-      hparams.progress_sample_logger.save(name, id, {
-        text: batch.labels[0] + (spoken.stopped[0] ? '' : ' (decoding never stopped)'),
+      // A stream of its own, so that taking samples does not change the training.
+      const random = Random.from(0, id);
+      const { melPostnet, alignments, stopped } = taught
+        ? { ...modules.model.forward(batch, { random }), stopped: [true] }
+        : modules.model.infer(batch, { maxSteps: stepLimit(batch, hparams), random });
+      const audio: Record<string, Audio> = { Recorded: await readAudio({ file, start, stop }, { sampleRate }) };
+      const waveform = await vocoder?.waveform(melPostnet);
+      if (waveform)
+        audio[taught ? 'Taught' : 'Spoken'] = { samples: Float32Array.from(waveform.dataSync()), sampleRate };
+      progress_sample_logger.save(name, taught ? `train ${id}` : id, {
+        text: label + (stopped[0] ? '' : ' (decoding never stopped)'),
         audio,
         spectrograms: {
           Target: first(batch.mel.slice([0, 0, 0], [1, batch.frameCounts[0], -1])),
-          Predicted: first(spoken.melPostnet),
+          Predicted: first(melPostnet),
         },
-        alignments: { Alignment: first(spoken.alignments) },
+        alignments: { Alignment: first(alignments) },
       });
     });
   }

@@ -2,10 +2,12 @@
 import {
   AlignmentStats,
   Brain,
-  type DataLoader,
   defineRecipe,
   InputError,
+  keptVocoder,
+  LossTerms,
   log,
+  Pretrainer,
   Random,
   Stage,
   type TacotronOutput,
@@ -13,17 +15,19 @@ import {
   type TextMelBatch,
   type Vocoder,
 } from 'sbts';
-import { inBuckets, loadSplit, prepareInputs } from './data.ts';
-import { generateCorpus } from './demo.ts';
-import { checkSettings, defaults, type Hparams } from './hparams.ts';
-import { prepareLibritts } from './prepare.ts';
-import { sampleLoader, sampleVocoder, saveSamples, stepLimit } from './samples.ts';
+import { loaderOptions, loadSplit, melOf } from './data.ts';
+import { type Hparams, type Split, schema } from './hparams.ts';
+import { prepare } from './prepare.ts';
+import { type SampleSource, saveSamples, stepLimit } from './samples.ts';
+import { tuning } from './tuning.ts';
 
 const TUNING = 'sma';
 
 class TacotronBrain extends Brain<Hparams, TextMelBatch, TacotronOutput> {
+  readonly trainTerms = new LossTerms();
+  readonly terms = new LossTerms();
   readonly alignment = new AlignmentStats();
-  samples?: DataLoader<TextMelBatch>;
+  samples: SampleSource[] = [];
   vocoder?: Vocoder;
 
   override computeForward(batch: TextMelBatch): TacotronOutput {
@@ -32,12 +36,12 @@ class TacotronBrain extends Brain<Hparams, TextMelBatch, TacotronOutput> {
 
   override computeObjectives(output: TacotronOutput, batch: TextMelBatch, stage: Stage): Tensor {
     if (stage !== Stage.TRAIN) this.measureAlignment(output, batch);
-    // Guided attention is scheduled by the epochs that are complete.
-    return this.hparams.criterion.forward(output, batch, { epoch: Math.max(0, this.epoch - 1) }).loss;
-  }
-
-  override onOptimizerStep(): void {
-    this.hparams.lr_annealing.step(this.optimizer);
+    // Guided attention is scheduled by the epochs that are complete. SpeechBrain's test counts the last one too.
+    const counted = stage === Stage.TEST && this.hparams.kept_checkpoint === 'latest';
+    const epoch = Math.max(0, counted ? this.epoch : this.epoch - 1);
+    const { loss, attn_weight, ...terms } = this.hparams.criterion.forward(output, batch, { epoch });
+    (stage === Stage.TRAIN ? this.trainTerms : this.terms).add(terms, batch.id.length);
+    return loss;
   }
 
   override onFitStart(): void {
@@ -54,7 +58,9 @@ class TacotronBrain extends Brain<Hparams, TextMelBatch, TacotronOutput> {
 
   override onStageStart(stage: Stage): void {
     if (stage === Stage.TRAIN && this.tunesAt(this.epoch)) this.startPhase(TUNING);
-    this.modules.model.monotonic = this.phase === TUNING;
+    // A model that is tested before any epoch attends as it will in the first.
+    this.modules.model.monotonic = this.phase === TUNING || (this.epoch === 0 && this.tunesAt(1));
+    (stage === Stage.TRAIN ? this.trainTerms : this.terms).clear();
     this.alignment.clear();
   }
 
@@ -63,29 +69,30 @@ class TacotronBrain extends Brain<Hparams, TextMelBatch, TacotronOutput> {
       this.hparams;
     if (stage === Stage.TRAIN && splits.includes('valid')) return;
     const { epoch } = this;
-    const alignment = stage === Stage.TRAIN ? undefined : this.alignment.summarize();
-    const attention = this.phase === TUNING ? 'monotonic' : 'softmax';
-    if (alignment?.never_stopped)
-      log.warn(`${alignment.never_stopped} of ${alignment.decoded} decodings reached the step limit without stopping.`);
-    if (
-      progress_samples &&
-      this.samples &&
-      alignment &&
-      (stage === Stage.TEST || epoch % progress_samples_interval === 0)
-    ) {
-      await saveSamples(stage === Stage.TEST ? 'test' : epoch, this.samples, this.hparams, this.vocoder);
+    const figures = stage === Stage.TRAIN ? undefined : this.figures(loss);
+    const attention = this.modules.model.monotonic ? 'monotonic' : 'softmax';
+    if (figures?.never_stopped)
+      log.warn(`${figures.never_stopped} of ${figures.decoded} decodings reached the step limit without stopping.`);
+    if (progress_samples && figures && (stage === Stage.TEST || epoch % progress_samples_interval === 0)) {
+      for (const source of this.samples)
+        await saveSamples(stage === Stage.TEST ? 'test' : epoch, source, this.hparams, this.vocoder);
     }
     if (stage === Stage.TEST) {
-      train_logger.logStats({ stats_meta: { 'Epoch loaded': epoch, attention }, test_stats: { loss, ...alignment } });
+      train_logger.logStats({ stats_meta: { 'Epoch loaded': epoch, attention }, test_stats: figures });
       return;
     }
     train_logger.logStats({
       stats_meta: { epoch, lr: this.optimizer.lr, attention },
-      train_stats: { loss: this.trainLoss },
-      valid_stats: alignment && { loss, ...alignment },
+      train_stats: { loss: this.trainLoss, ...this.trainTerms.summarize() },
+      valid_stats: figures,
     });
     const pinned = keep_checkpoint_interval ? epoch % keep_checkpoint_interval === 0 : false;
-    await this.checkpointer.saveAndKeepOnly({ meta: { loss, ...alignment }, min_keys: ['loss'], pinned });
+    const min_keys = this.hparams.kept_checkpoint === 'best' ? ['loss'] : [];
+    await this.checkpointer.saveAndKeepOnly({ meta: { loss, ...figures }, min_keys, pinned });
+  }
+
+  figures(loss: number): Record<string, number> {
+    return { loss, ...this.terms.summarize(), ...this.alignment.summarize() };
   }
 
   private tunesAt(epoch: number): boolean {
@@ -106,51 +113,46 @@ class TacotronBrain extends Brain<Hparams, TextMelBatch, TacotronOutput> {
   }
 }
 
-export default defineRecipe<Hparams>({
+export default defineRecipe({
   task: 'tts',
-  defaults,
+  schema,
+  tuning,
+  // The whole loss comes second, since the weight of its guided attention changes with the epoch.
+  better: { mel_loss: 'lower', loss: 'lower', focus_rate: 'higher', never_stopped: 'lower' },
+  prepare: (hparams, _, { testOnly }) => prepare(hparams, testOnly),
 
-  async prepare(hparams) {
-    const { demo_corpus, data_folder, sample_rate, skip_prep } = hparams;
-    checkSettings(hparams);
-    if (demo_corpus?.folder === data_folder) generateCorpus(demo_corpus, sample_rate);
-    if (!skip_prep) await prepareLibritts(hparams);
-    await prepareInputs(hparams);
-  },
-
-  async setup(hparams, runOptions) {
-    const {
-      modules,
-      opt_class,
-      checkpointer,
-      splits,
-      train_dataloader_opts,
-      valid_dataloader_opts,
-      test_dataloader_opts,
-    } = hparams;
-    const sorted = loadSplit('train', hparams);
-    const train =
-      hparams.sorting === 'buckets' ? inBuckets(sorted, train_dataloader_opts.batch_size ?? 1, hparams.seed) : sorted;
-    const [valid, test] = (['valid', 'test'] as const).map((split) =>
-      splits.includes(split) ? loadSplit(split, hparams) : undefined,
+  async setup(hparams, run_opts, { testOnly }) {
+    const { modules, opt_class, checkpointer, splits, save_folder } = hparams;
+    const open = (split: Split): SampleSource => {
+      const dataset = loadSplit(split, hparams);
+      return { dataset, options: loaderOptions(split, dataset, hparams), taught: split === 'train' };
+    };
+    const [train, valid, test] = (['train', 'valid', 'test'] as const).map((split) =>
+      splits.includes(split) && (split === 'test' || !testOnly) ? open(split) : undefined,
     );
-    const brain = new TacotronBrain({ modules, opt_class, hparams, run_opts: runOptions, checkpointer });
-    brain.vocoder = await sampleVocoder(hparams);
-    const { batch_sample_size } = hparams.progress_sample_logger.options;
+    const schedulers = [{ scheduler: hparams.lr_annealing, every: 'step' } as const];
+    if (typeof hparams.pretrained_separator === 'string') {
+      const default_source = hparams.pretrained_separator;
+      hparams.pretrained_separator = new Pretrainer({ loadables: modules, default_source, strict: false });
+    }
+    const brain = new TacotronBrain({ modules, opt_class, hparams, run_opts, checkpointer, schedulers });
+    if (hparams.progress_samples && hparams.log_audio_samples) {
+      brain.vocoder = await keptVocoder({ save_folder, mel: melOf(hparams) });
+    }
     return {
       async train() {
-        await hparams.pretrained_separator?.load();
-        brain.samples = valid && sampleLoader(valid, valid_dataloader_opts, batch_sample_size);
-        await brain.fit(hparams.epoch_counter, train, valid, {
-          train_loader_kwargs: train_dataloader_opts,
-          valid_loader_kwargs: valid_dataloader_opts,
+        if (!train) return;
+        checkpointer.addRecoverable('loss_terms', brain.trainTerms);
+        brain.samples = valid ? [train, valid] : [];
+        await brain.fit(hparams.epoch_counter, train.dataset, valid?.dataset, {
+          train_loader_kwargs: train.options,
+          valid_loader_kwargs: valid?.options,
         });
       },
       async test() {
         if (!test) return {};
-        brain.samples = sampleLoader(test, test_dataloader_opts, batch_sample_size);
-        const loss = await brain.evaluate(test, { min_key: 'loss', test_loader_kwargs: test_dataloader_opts });
-        return { loss, ...brain.alignment.summarize() };
+        brain.samples = [test];
+        return brain.figures(await brain.evaluate(test.dataset, { test_loader_kwargs: test.options }));
       },
     };
   },

@@ -14,7 +14,7 @@ GENERATOR = dict(
     in_channels=6, out_channels=1, resblock_type="1", resblock_dilation_sizes=[[1, 3, 5], [1, 2, 3]],
     resblock_kernel_sizes=[3, 5], upsample_kernel_sizes=[8, 4], upsample_initial_channel=12, upsample_factors=[4, 2],
 )
-DIVISOR = 64
+DIVISOR = 128
 MEL = dict(sample_rate=8000, hop_length=32, win_length=128, n_fft=128, n_mel_channels=10, mel_fmax=None)
 RESOLUTIONS = dict(n_ffts=[64, 128], hop_lengths=[10, 24], win_lengths=[40, 100])
 
@@ -25,7 +25,7 @@ def narrow_discriminator():
     conv1d, conv2d = torch.nn.Conv1d, HifiGAN.Conv2d
 
     def scale_layer(inputs, outputs, *rest, groups=1, **options):
-        return conv1d(fewer(inputs), fewer(outputs), *rest, groups=math.gcd(groups, fewer(inputs), fewer(outputs)), **options)
+        return conv1d(fewer(inputs), fewer(outputs), *rest, groups=fewer(groups), **options)
 
     def period_layer(in_channels, out_channels, **options):
         return conv2d(in_channels=fewer(in_channels), out_channels=fewer(out_channels), **options)

@@ -1,6 +1,7 @@
 import * as aligned from '../dataio/corpora/aligned.ts';
 import * as librimix from '../dataio/corpora/librimix.ts';
 import * as librispeech from '../dataio/corpora/librispeech.ts';
+import * as libritts from '../dataio/corpora/libritts.ts';
 import * as ljspeech from '../dataio/corpora/ljspeech.ts';
 import * as plainFolder from '../dataio/corpora/plain-folder/read.ts';
 import * as voicebank from '../dataio/corpora/voicebank.ts';
@@ -18,6 +19,7 @@ import * as trials from '../dataio/trials.ts';
 import { checked } from '../support/checked.ts';
 
 export type { LibriMixOptions } from '../dataio/corpora/librimix.ts';
+export type { LibriTTSRow } from '../dataio/corpora/libritts.ts';
 export type { LJSpeechOptions, LJSpeechRow } from '../dataio/corpora/ljspeech.ts';
 export type { PlainFolder, PlainFolderOptions } from '../dataio/corpora/plain-folder/read.ts';
 export type { VoicebankOptions } from '../dataio/corpora/voicebank.ts';
@@ -81,6 +83,7 @@ export const {
 export const { readAligned, segmentOf } = checked(aligned);
 export const { prepareLibriMix } = checked(librimix);
 export const { prepareVoicebank } = checked(voicebank);
+export const { prepareLibriTTS } = checked(libritts);
 export const { generateLJSpeech, loadLJSpeech, prepareLJSpeech } = checked(ljspeech);
 export const { readPlainFolder } = checked(plainFolder);
 export const { drawTrials, findTrials, listLabels, prepareVoxceleb } = checked(voxceleb);

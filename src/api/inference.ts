@@ -46,4 +46,4 @@ export const { alignTranscript } = checked(align);
 export const { measureRobustness } = checked(measure);
 export const { keepVocoder, keptVocoder, vocoderFor } = checked(vocoders);
 export const { cacheSpeakerEmbeddings } = checked(voiceCache);
-export const { melSettings } = checked(speech);
+export const { melKeysOf, melSettings } = checked(speech);

@@ -20,7 +20,7 @@ export class LossTerms implements Stateful<Sums>, Mergeable<Sums> {
 
   /** Counts the terms of a batch of `items`, unless one is not finite: Brain leaves such a batch out too. */
   add(terms: Record<string, Tensor>, items: number): void {
-    const values = tf.tidy(() => tf.stack(Object.values(terms)).dataSync());
+    const values = Object.keys(terms).length > 0 ? tf.tidy(() => tf.stack(Object.values(terms)).dataSync()) : [];
     if (!values.every(Number.isFinite)) return;
     const { rank } = world();
     this.sums[rank] ??= { items: 0, totals: {} };

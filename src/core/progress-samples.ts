@@ -8,7 +8,7 @@ import { makeFolder, writeFileAtomic } from '../support/files.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { isMainProcess } from './distributed/world.ts';
 
-const fileName = (caption: string): string => caption.toLowerCase().replace(/[^a-z0-9]+/g, '_');
+const fileName = (caption: string): string => caption.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, '_');
 
 /** Keeps examples of a model's output epoch by epoch, as pictures and sound. The report shows the latest. */
 export class ProgressSampleLogger {

@@ -4,6 +4,7 @@ import { is } from '../engine/arguments.ts';
 import type { Tensor } from '../engine/index.ts';
 import { declare } from '../support/component.ts';
 import { InputError, messageOf } from '../support/errors.ts';
+import { log } from '../support/log.ts';
 import { type MelOptions, parseMelOptions } from './features/mel-spectrogram.ts';
 
 /** The spectrograms that a model makes or takes. */
@@ -89,6 +90,17 @@ export function melOfModel(
   const frames = { hop_length: 256, win_length: 1024, n_fft: 1024, f_max: Math.min(USUAL_F_MAX, sample_rate / 2) };
   return { mel: melSettings(model, { ...frames, ...usual, sample_rate }), rateGuessed: known === undefined };
 }
+
+/** The YAML keys that give a run the mel settings of the model that it starts from. `usual` is as in `melOfModel`. */
+export function melKeysOf(...[model, usual]: Parameters<typeof melOfModel>): Record<string, unknown> {
+  const { mel, rateGuessed } = melOfModel(model, usual);
+  if (rateGuessed)
+    log.warn(
+      `${model.source} states no sample_rate. It is taken as ${mel.sample_rate} Hz unless you give --sample_rate.`,
+    );
+  return Object.fromEntries(Object.entries(MEL_KEYS).map(([name, key]) => [key, mel[name as keyof MelOptions]]));
+}
+declare(melKeysOf, { args: { model: is.object, usual: is.object } });
 
 /** The model's settings, with `sample_rate` in place of a guessed one. */
 export function melAtRate({ mel, rateGuessed }: MelUser, sample_rate: number): MelOptions {

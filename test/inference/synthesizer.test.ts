@@ -1,19 +1,15 @@
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
-import { inBuckets } from '../../recipes/mstacotron2/data.ts';
-import { defaults } from '../../recipes/mstacotron2/hparams.ts';
-import { prepareLibritts } from '../../recipes/mstacotron2/prepare.ts';
 import {
   cacheSpeakerEmbeddings,
   cleanText,
-  DynamicItemDataset,
   generateVoice,
   griffinLim,
   loadModel,
   melSpectrogram,
-  readManifest,
+  readAudio,
   SpeakerEncoder,
   SymbolTable,
   Synthesizer,
@@ -22,12 +18,14 @@ import {
   tf,
   writeAudio,
 } from '../../src/index.ts';
+import { readEmbeddingCache } from '../../src/lobes/models/mstacotron2/embedding-cache.ts';
 import { checkSameMel } from '../../src/lobes/speech.ts';
 import { setLogSink } from '../../src/support/log.ts';
 import { assertClose, checkParity, loadCase } from '../helpers/parity.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 
 process.env.HF_HUB_OFFLINE = '1';
+process.env.SBTS_MODEL_THREAD = 'off';
 const scratch = folderWith();
 const messages = [];
 setLogSink((_, message) => messages.push(message));
@@ -162,53 +160,15 @@ describe('a model that SpeechBrain saved', () => {
   });
 });
 
-describe('LibriTTS', () => {
-  const data_folder = join(scratch, 'corpus');
-  const add = (id, transcript, seconds = 0.3) => {
-    const stem = join(data_folder, 'LibriTTS', 'all', id);
-    writeAudio(`${stem}.wav`, generateVoice({ speaker: Number(id[0]), seed: id, seconds, sampleRate: 8000 }));
-    if (transcript !== undefined) writeFileSync(`${stem}.normalized.txt`, transcript);
-    return { id, wav: `${stem}.wav` };
+describe('speaker embeddings', () => {
+  const add = (id, speaker = Number(id[0])) => {
+    const wav = join(scratch, 'corpus', `${id}.wav`);
+    writeAudio(wav, generateVoice({ speaker, seed: id, seconds: 0.3 + speaker / 100, sampleRate: 8000 }));
+    return { id, wav };
   };
-  const prepare = (name, settings) =>
-    prepareLibritts({
-      ...defaults,
-      data_folder,
-      save_folder: join(scratch, name),
-      splits: ['train'],
-      train_split: ['all'],
-      train_json: join(scratch, name, 'train.json'),
-      ...settings,
-    });
-  const rows = [
-    add('1_a', 'Well, "it" costs $5.'),
-    add('1_b', Buffer.from('\ufeffCafé {au} lait\r\n', 'utf16le')),
-    add('2_a', 'Hi.'),
-    add('2_b', 'Ho.'),
-  ];
+  const rows = [add('1_a'), add('1_b'), add('2_a'), add('2_b')];
 
-  test('keeps transcripts as they are, and reports what it drops', async () => {
-    add('3_short', 'Oh.', 0.05);
-    add('3_mute');
-    add('3_odd', 'A # sign');
-    await prepare('kept');
-    assert.deepEqual(
-      readManifest(join(scratch, 'kept', 'train.json')).map(({ label }) => label),
-      ['Well, "it" costs $5.', 'Café au lait', 'Hi.', 'Ho.'],
-    );
-    assert.match(said(), /no \.normalized\.txt \(3_mute.*unknown symbol \(3_odd\.wav: #.*shorter than min_duration/);
-  });
-
-  test('shows the layout for a wrong folder, refuses one of clips that are too short, and leaves no manifest', async () => {
-    await assert.rejects(prepare('wrong', { data_folder: SAVED }), {
-      name: 'InputError',
-      message: /it holds speaker.*train-clean-100\/19/s,
-    });
-    await assert.rejects(prepare('wrong', { min_duration: 1 }), /no usable recording.*min_duration, 1 s/);
-    assert.ok(!existsSync(join(scratch, 'wrong')));
-  });
-
-  test('has its speakers embedded once, by a copy of the encoder, and batched by falling length of text', async () => {
+  test('are computed once, by a copy of the encoder, and batched by falling length of text', async () => {
     const [source, save_folder] = [join(scratch, 'encoder'), join(scratch, 'save')];
     cpSync(join(SAVED, 'speaker'), source, { recursive: true });
     const cache = join(save_folder, 'train.pickle');
@@ -251,12 +211,51 @@ describe('LibriTTS', () => {
     assertClose(batch.speakers.arraySync()[0], [...expected, 0]);
   });
 
-  test('in buckets, gives each utterance once an epoch, in a new order', async () => {
-    const ids = Array.from({ length: 43 }, (_, index) => `${100 + index}`);
-    const data = inBuckets(new DynamicItemDataset(ids.map((id) => ({ id }))), 4, 0);
-    const order = (epoch) => Promise.all(ids.map(async (_, index) => (await data.get(index, { epoch })).id));
-    const [first, second] = [await order(1), await order(2)];
-    assert.deepEqual([first.toSorted(), second.toSorted(), await order(1)], [ids, ids, first]);
-    assert.notDeepEqual(first, second);
+  const encoder = join(SAVED, 'speaker');
+  const cached = async (save_folder, some, settings) => {
+    const cache = join(save_folder, 'train.pickle');
+    const sets = [{ rows: some, cache }];
+    await cacheSpeakerEmbeddings({
+      spk_emb_encoder: encoder,
+      spk_emb_size: 5,
+      mel: MEL,
+      save_folder,
+      sets,
+      ...settings,
+    });
+    return readEmbeddingCache(join(save_folder, 'train.safetensors')).embeddings;
+  };
+
+  test("follow a row's start and stop, and a recording that is replaced", async () => {
+    const [save_folder, model, row] = [folderWith(), await SpeakerEncoder.load(encoder), add('5_a')];
+    await cached(save_folder, [row]);
+    const part = { start: 400, stop: 1600 };
+    const expected = await model.embed(await readAudio({ file: row.wav, ...part }));
+    assertClose((await cached(save_folder, [{ ...row, ...part }])).get('5_a'), expected);
+    await cached(save_folder, [row]);
+    add('5_a', 6);
+    assertClose((await cached(save_folder, [row])).get('5_a'), await model.embed(row.wav));
+  });
+
+  test('that were done are kept when the work stops part of the way', async () => {
+    const save_folder = folderWith();
+    const many = Array.from({ length: 200 }, (_, at) => ({ ...rows[at % 4], id: `${at % 4}_${at}` }));
+    const settings = { spk_emb_encoder: null };
+    await cached(save_folder, rows, settings);
+    await assert.rejects(cached(save_folder, [...many, { id: 'x', wav: 'gone.wav' }], settings), /gone.wav/);
+    assert.equal(readEmbeddingCache(join(save_folder, 'train.safetensors')).embeddings.size, 204);
+  });
+
+  test("are taken from SpeechBrain's pickle, which must fit the model and should fit the encoder", async () => {
+    const save_folder = folderWith();
+    const pickle = join(save_folder, 'train.pickle');
+    cpSync(join(SAVED, '../torch/speaker_embeddings.pickle'), pickle);
+    const item = { id: '1_a', tokens: Int32Array.of(1), mel: { data: Float32Array.of(0), shape: [1, 1] } };
+    const { speakers } = new TextMelCollate({ speaker_embeddings_pickle: pickle }).collate([item]);
+    assert.deepEqual(speakers.arraySync(), [[1, 2, 3]]);
+    await assert.rejects(cached(save_folder, rows), /1_a has 3 values, and spk_emb_size is 5/);
+    const embeddings = await cached(save_folder, rows, { spk_emb_encoder: null, spk_emb_size: 3 });
+    assert.deepEqual([[...embeddings.get('2_a')], embeddings.size], [[0.75, 1, 1.25], 4]);
+    assert.match(said(), /seems to come from another encoder/);
   });
 });

@@ -15,6 +15,7 @@ test_json: !ref <save_folder>/test.json
 # Text. With a list of phonemes as `lexicon` (see textgrid.yaml), words are looked up in the CMU dictionary.
 lexicon: null
 text_cleaners: [english_cleaners]
+symbols: auto # SpeechBrain's, and any others that the text needs; or standard; or the characters themselves
 n_symbols: 148
 
 # Spectrograms. Lengths are in samples, and a vocoder must have the same settings.
@@ -60,6 +61,7 @@ max_grad_norm: 1.0
 binary_alignment_loss_warmup_epochs: 1
 progress_samples: true
 progress_samples_interval: 10
+vocoder: null # a HiFi-GAN or DiffWave, for samples and `sbts speak`; null is Griffin-Lim
 
 # Model
 hidden_channels: 512

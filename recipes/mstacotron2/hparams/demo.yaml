@@ -8,7 +8,7 @@ demo_corpus:
   speakers: 4
   utterances: 160
 
-number_of_epochs: 12
+epochs: 12
 sma_start_epoch: 9
 learning_rate: 8e-3
 n_warmup_steps: 80

@@ -3,7 +3,9 @@
 
 output_folder: !ref results/mstacotron2-small/<seed>
 
+min_duration: 0.1
 sorting: buckets
+drop_last: false
 mel_cache_mb: 512
 num_workers: 0
 
@@ -17,7 +19,7 @@ spk_emb_encoder: null
 spk_emb_size: 16
 shuffle_references: true # else a hurried reference makes hurried speech
 
-number_of_epochs: 20
+epochs: 20
 sma_start_epoch: 15
 batch_size: 16
 learning_rate: 4e-3
@@ -25,6 +27,7 @@ n_warmup_steps: 200
 keep_checkpoint_interval: null
 guided_attention_weight: 2.0
 progress_samples_interval: 7
+vocoder: null
 
 n_frames_per_step: 2
 max_decoder_steps: 500

@@ -69,6 +69,20 @@ export class PreparedManifests {
     return existsSync(this.files[split]) && this.memory.written[split] === hashOf(this.files[split]);
   }
 
+  /** Those of `splits` to prepare. A manifest that the user has put outside the run is used as it is. */
+  toPrepare(splits: readonly Split[]): Split[] {
+    const given = splits.filter(
+      (split) => existsSync(this.files[split]) && !this.isInRun(split) && !this.isUntouched(split),
+    );
+    for (const split of given) log.info(`${this.files[split]} is used as it is. Delete it to have it prepared.`);
+    return splits.filter((split) => !given.includes(split));
+  }
+
+  /** The ids of a manifest, or none if it is not there. */
+  idsOf(split: Split): string[] {
+    return existsSync(this.files[split]) ? this.read(split).map(({ id }) => id) : [];
+  }
+
   read(split: Split): ManifestRow[] {
     const [file, { data_folder }] = [this.files[split], this];
     if (!existsSync(file)) throw new InputError(`${file} does not exist. Run without skip_prep to make it.`);
@@ -111,6 +125,6 @@ export class PreparedManifests {
 
   /** For a manifest of the user's, or one from a run that kept no memory. */
   private idsOnDisk(split: Split): string[] {
-    return existsSync(this.files[split]) && !this.isUntouched(split) ? this.read(split).map(({ id }) => id) : [];
+    return this.isUntouched(split) ? [] : this.idsOf(split);
   }
 }

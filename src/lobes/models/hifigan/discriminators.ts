@@ -32,7 +32,7 @@ const SCALE_LAYERS = [
 ];
 
 const schema = z.strictObject({
-  /** Divides every layer's channels. SpeechBrain has only the paper's widths, which 1 gives. */
+  /** Divides every layer's channels and groups. SpeechBrain has only the paper's widths, which 1 gives. */
   channel_divisor: size.refine((divisor) => Number.isInteger(Math.log2(divisor)), 'must be a power of 2').default(1),
 });
 
@@ -88,7 +88,7 @@ class ScaleDiscriminator extends Module {
     super();
     const widths = [1, ...SCALE_LAYERS.map(({ channels }) => Math.ceil(channels / divisor))];
     const convs = SCALE_LAYERS.map(({ taps, stride, ...layer }, at) => {
-      const groups = Math.min(layer.groups, widths[at]);
+      const groups = Math.ceil(layer.groups / divisor);
       const geometry = { stride, groups, padding: (taps - 1) / 2 };
       return new NormedConv([widths[at + 1], widths[at] / groups, taps], { ...geometry, spectral });
     });

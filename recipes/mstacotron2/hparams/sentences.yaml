@@ -1,0 +1,35 @@
+# MSTacotron2 for a few hours of short sentences at 16 kHz, through both phases on a CPU. It is laid out for the corpus
+# of scripts/figures/piper-corpus.py. What is not set here is as in small.yaml.
+<<: !include:small.yaml
+
+output_folder: !ref results/mstacotron2-sentences/<seed>
+
+phonemes: true # a few hours teach the sounds, but not English spelling
+mel_cache_mb: 512
+decoded_items: 32
+
+sample_rate: 16000
+n_fft: 1024
+win_length: 1024
+hop_length: 256
+n_mel_channels: 80
+
+epochs: 24
+sma_start_epoch: 19
+learning_rate: 2e-3
+n_warmup_steps: 400
+guided_attention_weight: 25.0
+guided_attention_weight_half_life: 4
+progress_samples_interval: 4
+
+n_frames_per_step: 3
+max_decoder_steps: 700 # 34 s
+gate_threshold: 0.5
+encoder_embedding_dim: 192
+encoder_n_convolutions: 3
+prenet_dim: 96
+attention_rnn_dim: 256
+attention_dim: 64
+attention_location_kernel_size: 15
+decoder_rnn_dim: 384
+postnet_embedding_dim: 128
