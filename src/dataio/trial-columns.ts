@@ -60,6 +60,12 @@ export const isKnownName = (name: string): boolean =>
     .flat()
     .some((pattern) => pattern.test(plainName(name)));
 
+/** False if `name` promises labels or scores, and `values` has none. */
+export function suitsName(name: string, values: string[]): boolean {
+  if (NAMES.label[0].test(plainName(name))) return values.some(isLabel);
+  return !NAMES.score[0].test(plainName(name)) || values.some(isNumber);
+}
+
 export const isDistance = ({ name = '' }: Column): boolean => /dist(ance)?$/.test(plainName(name));
 
 export const titleOf = ({ name, number }: Column): string => (name ? `\`${name}\`` : `column ${number}`);

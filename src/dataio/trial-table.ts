@@ -1,7 +1,7 @@
 // Lists of trials have no standard. This finds a file's separator, its header and its rows.
 import { InputError } from '../support/errors.ts';
 import { type Line, linesOf, readText } from '../support/text.ts';
-import { type Column, isCertainName, isKnownName, isLabel, isNumber, toLabel } from './trial-columns.ts';
+import { type Column, isCertainName, isKnownName, isLabel, isNumber, suitsName, toLabel } from './trial-columns.ts';
 
 const SPACE = '\\s';
 const SEPARATORS = ['\\t', ';', ',', '|', SPACE];
@@ -91,10 +91,22 @@ export class TrialTable {
     const namesOf = ({ text }: Line): string[] => split(text.replace(/^#+ */, ''));
     const isHeader = (line: Line): boolean => {
       const names = namesOf(line);
-      const isKnown = names.length >= 2 && names.some(isKnownName);
-      if (names.some(isNumber) || names.some(isRecording) || (names.some(isLabel) && !namesColumns(names, rows)))
-        return false;
-      return names.length === width ? isKnown || !line.text.startsWith('#') : isKnown && !spaced;
+      if (names.some(isNumber) || names.some(isRecording)) return false;
+      if (names.some(isLabel) && !namesColumns(names, rows)) return false;
+      const known = names.filter(isKnownName).length;
+      if (!spaced && names.length > 1 && known > 0) return true;
+      // A title or a comment may have as many words as a row has fields.
+      const isComment = line.text.startsWith('#') && known < 2;
+      return (
+        names.length === width &&
+        !isComment &&
+        names.every((name, at) =>
+          suitsName(
+            name,
+            rows.map((row) => row[at] ?? ''),
+          ),
+        )
+      );
     };
     const above = top.slice(0, first);
     const headers = above.filter(isHeader);

@@ -151,7 +151,7 @@ function joinScores(file: string, list: string, { score_column }: ScoreFileOptio
 /** Whether a file with no header is `enrol test label score`, as sbts and SpeechBrain write it. */
 function isOwnLayout({ columns }: TrialTable): boolean {
   if (columns.length !== 4 || columns[0].name !== undefined || columns.slice(0, 2).some(hasFractions)) return false;
-  return columns[2].values.every(isLabel) && hasFractions(columns[3]);
+  return columns[2].values.every(isLabel) && columns[3].values.some(isNumber);
 }
 
 /** Reads the scores of the same-speaker (`positive`) and different-speaker (`negative`) trials. */

@@ -60,6 +60,10 @@ describe('scores', () => {
       'with numbered speakers and no header': lines('', ({ i, l, s }) => `${i % 2} ${i >> 1} ${l} ${s}`),
       'with spaces in some names': lines('', ({ i, t, l, s }) => `${i ? 'a' : 'my clip'} ${t} ${l} ${s}`),
       "as ASVspoof's": lines('', ({ e, l, s }) => `${e} - ${l ? 'bonafide' : 'spoof'} ${s}`),
+      'under a comment and a title of four words': lines(
+        '# scores of test set\nScores of the model\n',
+        ({ e, t, l, s }) => `${e} ${t} ${l} ${s}`,
+      ),
       'as distances': lines('label,distance\n', ({ l, s }) => `${l},${-s}`),
       'joined with cat': lines('label,score\n', ({ i, l, s }) => `${i === 2 ? 'label,score\n' : ''}${l},${s}`),
       'chosen by number': [lines('', ({ l, s, d }) => `${l},${s},${d}`), { score_column: '2' }],
