@@ -148,6 +148,7 @@ test('text comes from a file beside the audio or from metadata, unchanged', asyn
     [lines((name, text) => `${name}|raw ${name}|${text}`)],
     [lines((name, text) => `wavs\\${name}.wav|${text}|al`), 'al'],
     [lines((name, text) => `${name}.wav,${text}`)],
+    [`Takes of May,,\n\nfile,text,speaker\n${lines((name, text) => `${name},${quoted(text)},al`)}`, 'al'],
     [`text|speaker|file\n${lines((name, text) => `${text}|al|${name}`)}`, 'al'],
     [`\uFEFFTranscription;File name\n${lines((name, text) => `${quoted(text)};wavs/${name}.wav`)}`],
   ]) {
@@ -164,6 +165,8 @@ test('text comes from a file beside the audio or from metadata, unchanged', asyn
     ['a: one two', 'a: x', 'b: y', 'b: z'],
   );
   assert.match(log.warnings().join('\n'), /name no audio file: line 3: 0007.\n.*no text: a\/mute.wav/);
+  const wide = folderOf(names, { 'metadata.csv': lines((name, text) => `${name},${quoted(text)},al`) });
+  await assert.rejects(read(wide, ['transcripts']), /more columns than a name and a text/);
   const twice = folderOf(numbered(['a', 'b'], 2), { 'metadata.csv': '0000|which' });
   await assert.rejects(read(twice, ['transcripts']), /line 1: 0000 may be a\/0000.wav or b\/0000.wav/);
 });

@@ -23,6 +23,8 @@ const COLUMNS = {
   speaker: 'speaker speaker_name speaker_id spk_id'.split(' '),
 };
 
+const NAME_THE_COLUMNS = 'Start the file with a line that names every column, such as file|text|speaker.';
+
 const oneLine = (text: string): string => text.replace(/\s+/g, ' ').trim();
 const unquoted = (cell: string): string => /^"((?:[^"]|"")*)"$/.exec(cell)?.[1].replaceAll('""', '"') ?? cell;
 const audioStem = (name: string): string =>
@@ -40,8 +42,15 @@ function guessColumns(file: string, rows: string[][]): { text: number; speaker?:
   return { text: 3 - speaker, speaker };
 }
 
+function isHeader({ text }: { text: string }): boolean {
+  const cells = text.split(/[|\t;,]/).map((cell) => unquoted(cell.trim()).toLowerCase().replaceAll(' ', '_'));
+  return [COLUMNS.name, COLUMNS.text].every((names) => names.some((name) => cells.includes(name)));
+}
+
 function readMetadata(file: string): Entry[] {
-  const lines = readLines(file);
+  const all = readLines(file);
+  // A spreadsheet may have a title above the header.
+  const lines = all.slice(Math.max(0, all.slice(0, 10).findIndex(isHeader)));
   const delimiter = lines[0]?.text.includes('|') ? '|' : (/[\t;,]/.exec(lines[0]?.text)?.[0] ?? '|');
   // Not read as CSV: with bars between the fields, quotation marks are text, and LJSpeech has some that never close.
   const rows = lines.map(({ text }) => text.split(delimiter).map((cell) => cell.trim()));
@@ -57,6 +66,11 @@ function readMetadata(file: string): Entry[] {
     }));
   }
   if (delimiter !== '|') {
+    // A space follows a comma in a sentence, and none follows a separator.
+    const further = new RegExp(`${delimiter}.*${delimiter}[^\\s${delimiter}]`);
+    if (lines.every(({ text }) => further.test(text.replace(/"(?:[^"]|"")*"/g, 'x')))) {
+      throw new InputError(`${file} has more columns than a name and a text. ${NAME_THE_COLUMNS}`);
+    }
     return lines.map(({ text, line }, i) => ({
       name: unquoted(rows[i][0]),
       text: unquoted(text.split(delimiter).slice(1).join(delimiter).trim()),
@@ -69,8 +83,9 @@ function readMetadata(file: string): Entry[] {
     : { name: 0, speaker: -1, ...guessColumns(file, rows) };
   const wide = rows.findIndex((cells) => cells.findLastIndex(Boolean) >= (titled ? header.length : 3));
   if (wide >= 0) {
-    const remedy = 'Start the file with a line that names every column, such as file|text|speaker.';
-    throw new InputError(`${file}, line ${lines[wide].line}: too many fields to tell which is the text. ${remedy}`);
+    throw new InputError(
+      `${file}, line ${lines[wide].line}: too many fields to tell which is the text. ${NAME_THE_COLUMNS}`,
+    );
   }
   const entries = rows.map((cells, i) => ({
     name: cells[at.name] ?? '',
