@@ -7,6 +7,8 @@ import { ffmpegEncoders, findFfmpeg } from '../dataio/audio/ffmpeg.ts';
 import { runtimeVersion } from '../engine/cpu/library.ts';
 import { tf, useDevice } from '../engine/index.ts';
 import { findBinding, listGpus } from '../engine/native/binding.ts';
+import { cardCodeBeside, faultOf, whyUnseen } from '../engine/native/diagnosis.ts';
+import { askDriver } from '../engine/native/driver.ts';
 import { pesqInstalled } from '../metrics/pesq-setup.ts';
 import { cachePath, packageRoot } from '../support/paths.ts';
 
@@ -22,6 +24,8 @@ export interface Environment {
   mpi: string | null;
   /** `null` without an NVIDIA driver. */
   gpus: string[] | null;
+  /** What keeps TensorFlow from the first card, where there is a driver. */
+  gpu_fault: string | null;
   bindings: { tensorflow: string | null; cuda: string | null };
 }
 
@@ -37,6 +41,13 @@ async function describeFfmpeg(): Promise<Environment['ffmpeg']> {
   return { path, version, encoders: having(true), missing_encoders: having(false) };
 }
 
+function describeGpus(): Pick<Environment, 'gpus' | 'gpu_fault'> {
+  const [driver, binding] = [askDriver(), findBinding('cuda')];
+  const fault = driver && ((binding && faultOf(driver, cardCodeBeside(binding))) ?? whyUnseen(driver));
+  // A container may have the driver and no nvidia-smi.
+  return { gpus: listGpus() ?? (driver?.card ? [driver.card.name] : null), gpu_fault: fault ?? null };
+}
+
 export async function describeEnvironment(): Promise<Environment> {
   const sbts: string = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8')).version;
   return {
@@ -48,7 +59,7 @@ export async function describeEnvironment(): Promise<Environment> {
     ffmpeg: await describeFfmpeg(),
     pesq: pesqInstalled(),
     mpi: findMpi() ?? null,
-    gpus: listGpus() ?? null,
+    ...describeGpus(),
     bindings: { tensorflow: findBinding('tensorflow') ?? null, cuda: findBinding('cuda') ?? null },
   };
 }

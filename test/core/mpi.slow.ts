@@ -198,3 +198,25 @@ for (const [fault, env, reason] of [
     assert.match(stderr, reason);
   });
 }
+
+test("doctor's check of the link runs on every rank, and fails on a wrong sum", mockNccl, () => {
+  const program = `
+    const { withWorld } = await import('./src/core/distributed/world.ts');
+    const { checkLink } = await import('./src/diagnostics/feature-check.ts');
+    await withWorld(async () => console.log(JSON.stringify(checkLink('cuda:0'))));`;
+  const linkChecks = (launcher, env) => {
+    const [command, ...args] = [...launcher, process.execPath, '--input-type=module', '-e', program];
+    const cwd = join(import.meta.dirname, '../..');
+    const { stdout } = spawnSync(command, args, {
+      cwd,
+      encoding: 'utf8',
+      env: { ...process.env, ...onMockCards(env) },
+    });
+    return stdout.match(/^\[.*/gm).flatMap((line) => JSON.parse(line));
+  };
+  assert.match(linkChecks([])[0].note, /^NCCL 2\.27\.3 sums right on one card/);
+  assert.deepEqual(
+    linkChecks(ranks(2), { MOCK_NCCL_FAULT: '1 wrong' }).map(({ ok }) => ok),
+    [false, false],
+  );
+});

@@ -38,8 +38,15 @@ test('the kernel, gradient and parity suites pass on TensorFlow', native, () => 
 });
 
 test('doctor finds every kernel and every recipe in agreement with the CPU', native, () => {
-  const { kernels, models } = JSON.parse(node(['bin/sbts.js', 'doctor', '--device=tensorflow', '--json']).stdout);
+  const { kernels, features, models } = JSON.parse(
+    node(['bin/sbts.js', 'doctor', '--device=tensorflow', '--json']).stdout,
+  );
   assert.ok(kernels.length > 100);
+  assert.deepEqual(
+    features.map(({ name }) => name),
+    ['functions', 'XLA', 'fp16', 'bf16'],
+  );
+  assert.ok(models.every(({ step_ms }) => step_ms > 0));
   assert.deepEqual(
     models.map(({ name }) => name),
     readdirSync(join(root, 'recipes')).filter((name) => !name.startsWith('.')),

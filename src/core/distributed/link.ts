@@ -73,7 +73,7 @@ function together<Result>(step: () => Result): Result {
 }
 
 /** Whole numbers that differ by rank and by place: their sum is exact, and shows a rank or a stretch that is lost. */
-function checkKnownValues({ exchange }: Link, kind: Exchange): void {
+export function checkKnownValues({ exchange }: Link, kind: Exchange): void {
   const { rank, size } = world();
   const pattern = new Float32Array(CHECKED_FLOATS).map((_, at) => 1 + (at % 7));
   const own = pattern.map((value) => value * (rank + 1));
