@@ -16,6 +16,8 @@ export type Exchange = 'sum' | 'broadcast';
 export interface Link {
   /** The size of buffer that suits it. */
   bufferFloats: number;
+  /** Whether it works on the CPU device's own memory. */
+  onCpu?: boolean;
   /** Exchanges a tensor that `flatten` made, which it may overwrite. */
   exchange(kind: Exchange, flat: Tensor): Tensor;
 }
@@ -27,6 +29,7 @@ const DEFAULT_PATIENCE_SECONDS = 120;
 
 /** MPI works on the CPU device's own memory. A buffer this small stays in the cache from packing to unpacking. */
 const inPlace: Link = {
+  onCpu: true,
   bufferFloats: 4 * MEGABYTE_OF_FLOATS,
   exchange(kind, flat) {
     const koffi: typeof Koffi = createRequire(import.meta.url)('koffi');

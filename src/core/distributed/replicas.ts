@@ -10,7 +10,7 @@ import {
   type Tensor,
   tf,
 } from '../../engine/index.ts';
-import { flatten, unflatten } from '../../engine/ops/flat.ts';
+import { flatten, unflatten, unshared } from '../../engine/ops/flat.ts';
 import type { Module } from '../../nnet/module.ts';
 import { hasMethods, type Mergeable, type Stateful } from '../../support/state.ts';
 import { isStateful } from '../checkpoints/recoverable.ts';
@@ -24,13 +24,16 @@ function exchange(
   read: (parameter: Parameter) => Tensor,
   write: (parameter: Parameter, value: Tensor) => void,
 ): void {
-  const { bufferFloats, exchange } = link();
+  const { bufferFloats, onCpu, exchange } = link();
   for (let first = 0, end = 0; first < parameters.length; first = end) {
     let size = 0;
     do size += parameters[end++].size;
     while (end < parameters.length && size + parameters[end].size <= bufferFloats);
     const group = parameters.slice(first, end);
     scope(() => {
+      // A large gradient is a buffer as it is, and is summed where it lies.
+      if (onCpu && kind === 'sum' && group.length === 1)
+        return write(group[0], exchange(kind, unshared(read(group[0]))));
       const flat = exchange(kind, flatten(group.map(read)));
       for (const [index, value] of unflatten(flat, group).entries()) write(group[index], value);
     });

@@ -12,6 +12,12 @@ export function flatten(parts: Tensor[]): Tensor {
   return join([...parts.map((part) => alias(part, [part.size])), tf.tensor1d([1])]);
 }
 
+/** On the CPU device: `x` itself if no other tensor shares its memory, or else a copy. Either may be overwritten. */
+export function unshared(x: Tensor): Tensor {
+  const { references, host } = storageOf(x);
+  return references === 1 && !host ? x : alias(join([alias(x, [x.size])]), x.shape);
+}
+
 /** What `flatten` joined, in the shapes of `like`. */
 export function unflatten(flat: Tensor, like: Tensor[]): Tensor[] {
   const parts = cut.all([flat, [...like.map(({ size }) => size), 1]], like.length + 1);
