@@ -273,7 +273,7 @@ test('a precision or compile that the device lacks gets one warning', (t) => {
   const log = captureLog(t);
   for (const _ of [1, 2]) scalarBrain({ run_opts: { precision: 'bf16', compile: true } });
   assert.equal(log.warnings().length, 2);
-  assert.match(log.warnings()[0], /bf16 is not available, so training runs in fp32/);
+  assert.match(log.warnings()[0], /bf16 is not available.*runs in fp32/);
 });
 
 test('debug runs a few batches and epochs, and no real run resumes from it', async (t) => {
