@@ -289,6 +289,12 @@ describe('the rate', () => {
       halved,
     );
     assertClose(await rates({ schedulers: [{ step: (epoch) => [0, 2e-3 / 2 ** epoch] }] }), halved);
+    class Halving extends LinearScheduler {
+      step(epoch) {
+        return [0, this.options.initial_value / 2 ** epoch];
+      }
+    }
+    assertClose(await rates(driven(new Halving(linear(3).options))), halved);
     const own = { step: (optimizer) => Object.assign(optimizer, { lr: optimizer.lr / 2 }) };
     assertClose((await rates({ schedulers: [{ scheduler: own, every: 'step' }] })).slice(0, 3), [2e-3, 1e-3, 5e-4]);
     const plateau = new ReduceLROnPlateau({ patience: 0, dont_halve_until_epoch: 0 });

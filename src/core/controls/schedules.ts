@@ -1,6 +1,7 @@
 // Drives the schedulers of a Brain, and keeps every rate true to its schedule across a resume.
 import type { Optimizer } from '../../nnet/optimizers.ts';
 import { type Change, EpochwiseScheduler, Scheduler } from '../../nnet/scheduler.ts';
+import { CyclicLRScheduler, LinearScheduler, NoamScheduler, StepScheduler } from '../../nnet/schedulers.ts';
 import { didYouMean, InputError } from '../../support/errors.ts';
 import { log } from '../../support/log.ts';
 import { hasMethods } from '../../support/state.ts';
@@ -34,6 +35,20 @@ interface Binding extends Pick<ScheduleOptions, 'key' | 'every'> {
   optimizers: Optimizer[];
 }
 
+/** A user's subclass that overrides the method by which a recipe would drive it has to be driven by that method. */
+function overridden(scheduler: Binding['scheduler']): Pick<Binding, 'scheduler' | 'every'> | undefined {
+  const methods = [
+    [LinearScheduler, 'step', 'epoch'],
+    [StepScheduler, 'step', 'epoch'],
+    [NoamScheduler, 'step', 'step'],
+    [CyclicLRScheduler, 'onBatchEnd', 'step'],
+  ] as const;
+  const [base, name, every] = methods.find(([Class]) => scheduler instanceof Class) ?? [];
+  const method = name && Reflect.get(scheduler, name);
+  if (!base || !name || method === Reflect.get(base.prototype, name)) return undefined;
+  return { scheduler: { step: method.bind(scheduler) }, every };
+}
+
 function bind(entry: ScheduleList[number], all: Record<string, Optimizer>): Binding[] {
   const long = typeof entry === 'object' && entry !== null && 'scheduler' in entry && !('step' in entry);
   const { scheduler, optimizer: name, ...rest } = (long ? entry : { scheduler: entry }) as ScheduleOptions;
@@ -46,7 +61,7 @@ function bind(entry: ScheduleList[number], all: Record<string, Optimizer>): Bind
     return optimizers.map((optimizer) => ({ scheduler: scheduler(optimizer), optimizers: [optimizer], ...rest }));
   }
   if (scheduler instanceof Scheduler || hasMethods<OwnScheduler>(scheduler, 'step')) {
-    return [{ scheduler, optimizers, ...rest }];
+    return [{ scheduler, optimizers, ...rest, ...overridden(scheduler) }];
   }
   throw new InputError(
     `Expected a scheduler, such as \`!new:sbts.LinearScheduler\`, or null, but got ${JSON.stringify(scheduler)}.`,
