@@ -46,6 +46,16 @@ test('each clip lands in one split, with its normalised text unchanged', async (
   assert.ok(!readFileSync(optionsFor('good').train_json, 'utf8').includes(root));
 });
 
+test("a speaker's column is not taken for the text, and a header's names decide", async () => {
+  const lines = (cells) => [0, 1, 2, 3, 4].map((i) => `${cells(`LJ001-000${i}`, `Text ${i}.`).join('|')}\n`).join('');
+  for (const contents of [lines((id, text) => [id, text, 'ann']), `text|id\n${lines((id, text) => [text, id])}`]) {
+    write('metadata.csv', contents);
+    await prepareLJSpeech(optionsFor('columns'));
+    for (const { id, label } of loadLJSpeech(optionsFor('columns')).train.rows)
+      assert.equal(label, `Text ${id.at(-1)}.`);
+  }
+});
+
 test('a repeated id, a missing clip and a line without text are reported together, and no manifest is left', async () => {
   write('metadata.csv', 'LJ001-0000|a\nLJ001-0000|b\nLJ009-9999|c\nLJ001-0001\n');
   await assert.rejects(

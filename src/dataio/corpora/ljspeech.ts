@@ -7,7 +7,6 @@ import { declare } from '../../support/component.ts';
 import { InputError } from '../../support/errors.ts';
 import { writeFileAtomic } from '../../support/files.ts';
 import { log } from '../../support/log.ts';
-import { readLines } from '../../support/text.ts';
 import { audioInfo } from '../audio/read.ts';
 import { writeAudio } from '../audio/write.ts';
 import { DynamicItemDataset } from '../dataset.ts';
@@ -15,6 +14,7 @@ import { generateVoice } from '../generate/voice.ts';
 import { type LineProblem, problemsError } from '../table.ts';
 import { measureFiles } from './measure.ts';
 import { assignSplits, readRecord, reportChanges, writeRecord } from './plain-folder/splits.ts';
+import { readMetadata } from './plain-folder/texts.ts';
 import { SPLITS, type Split } from './plain-folder/tree.ts';
 import { PreparedManifests } from './prepared.ts';
 
@@ -53,13 +53,11 @@ async function readRows({ data_folder: folder, save_folder }: LJSpeechOptions): 
     throw new InputError(`${folder} has no metadata.csv. Point data_folder at a folder with:\n${LAYOUT}`);
   const problems: LineProblem[] = [];
   const entries = new Map<string, { line: number; wav: string; label: string }>();
-  for (const [index, { text, line }] of readLines(file).entries()) {
-    // Not read as CSV: the corpus has quotation marks that never close.
-    const [name, ...texts] = text.split('|').map((field) => field.trim());
+  for (const [index, { name, text: label, line }] of readMetadata(file).entries()) {
     const id = name.replace(/\.wav$/i, '');
-    const [wav, label] = [join(folder, 'wavs', `${id}.wav`), texts[1] || texts[0]];
+    const wav = join(folder, 'wavs', `${id}.wav`);
     if (index === 0 && !existsSync(wav) && /^(id|file(_?name)?|name|audio)$/i.test(id)) continue;
-    if (!label || texts.length > 2) problems.push({ line, message: 'expected id|text, or id|text|normalised text.' });
+    if (!label) problems.push({ line, message: 'expected id|text, or id|text|normalised text.' });
     else if (entries.has(id)) problems.push({ line, message: `the id ${id} comes twice. Remove one.` });
     else entries.set(id, { line, wav, label });
   }

@@ -47,7 +47,8 @@ function isHeader({ text }: { text: string }): boolean {
   return [COLUMNS.name, COLUMNS.text].every((names) => names.some((name) => cells.includes(name)));
 }
 
-function readMetadata(file: string): Entry[] {
+/** The name, text and speaker on each line of a metadata file. */
+export function readMetadata(file: string): Entry[] {
   const all = readLines(file);
   // A spreadsheet may have a title above the header.
   const lines = all.slice(Math.max(0, all.slice(0, 10).findIndex(isHeader)));
@@ -78,10 +79,12 @@ function readMetadata(file: string): Entry[] {
     }));
   }
   const titled = name && text;
-  const at = titled
+  // Under `id|text`, a third field is still the normalised text or the speaker.
+  const named = titled && (header.length > 2 || header[0] !== name);
+  const at = named
     ? { name: header.indexOf(name), text: header.indexOf(text), speaker: header.indexOf(speaker ?? '|') }
-    : { name: 0, speaker: -1, ...guessColumns(file, rows) };
-  const wide = rows.findIndex((cells) => cells.findLastIndex(Boolean) >= (titled ? header.length : 3));
+    : { name: 0, speaker: -1, ...guessColumns(file, rows.slice(titled ? 1 : 0)) };
+  const wide = rows.findIndex((cells) => cells.findLastIndex(Boolean) >= (named ? header.length : 3));
   if (wide >= 0) {
     throw new InputError(
       `${file}, line ${lines[wide].line}: too many fields to tell which is the text. ${NAME_THE_COLUMNS}`,
@@ -89,7 +92,7 @@ function readMetadata(file: string): Entry[] {
   }
   const entries = rows.map((cells, i) => ({
     name: cells[at.name] ?? '',
-    text: cells[at.text] || (titled ? '' : (cells[1] ?? '')),
+    text: cells[at.text] || (named ? '' : (cells[1] ?? '')),
     speaker: cells[at.speaker],
     line: lines[i].line,
   }));
