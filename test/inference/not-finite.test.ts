@@ -3,7 +3,16 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { testResults } from '../../src/cli/shared/runs.ts';
 import { generateVoice } from '../../src/dataio/index.ts';
-import { Classifier, Diarizer, Enhancer, Separator, SpeakerEncoder, tf, writeAudio } from '../../src/index.ts';
+import {
+  Classifier,
+  Diarizer,
+  Enhancer,
+  Recognizer,
+  Separator,
+  SpeakerEncoder,
+  tf,
+  writeAudio,
+} from '../../src/index.ts';
 import { captureLog } from '../helpers/log.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 import { needsShared, shared } from '../helpers/shared.ts';
@@ -21,6 +30,7 @@ for (const [Model, method, network, source, options = {}] of [
   [SpeakerEncoder, 'embed', (model) => model.modules.embedding_model, languages],
   [Classifier, 'classify', (model) => model.layers.at(-1), languages],
   [Diarizer, 'diarize', (model) => model.encoder.modules.embedding_model, languages],
+  [Recognizer, 'transcribe', (model) => model.parts.model, join(import.meta.dirname, '../vectors/transformers/hubert')],
   // Its first weight is an LSTM's, whose gates would clip a NaN away.
   [Enhancer, 'enhance', (model) => model.modules.generator, ...published('metricgan')],
   [Separator, 'separate', (model) => model.modules.masknet, ...published('sepformer')],
@@ -33,7 +43,7 @@ for (const [Model, method, network, source, options = {}] of [
       /^InputError: The audio has samples as large as .*e\+(29|30)/,
     );
     await assert.rejects(model[method](withSample(Number.NaN)), /^InputError: The audio holds samples that are NaN/);
-    const [weight] = network(model).parameters().values();
+    const [, weight] = [...network(model).parameters()].find(([name]) => name.includes('weight'));
     weight.assign(tf.tensor(weight.dataSync().with(0, Number.NaN), weight.shape));
     await assert.rejects(model[method](file), /^InputError: .*voice\.wav gives a result that is not finite.*weights/);
   });

@@ -4,8 +4,8 @@ import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { generateVoice } from '../../src/dataio/index.ts';
-import { startProfile } from '../../src/engine/index.ts';
-import { Classifier, Diarizer, Enhancer, Separator, SpeakerEncoder, Synthesizer } from '../../src/index.ts';
+import { startProfile, tf } from '../../src/engine/index.ts';
+import { Classifier, Diarizer, Enhancer, Recognizer, Separator, SpeakerEncoder, Synthesizer } from '../../src/index.ts';
 import { captureLog } from '../helpers/log.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 import { needsShared, shared } from '../helpers/shared.ts';
@@ -46,6 +46,7 @@ for (const [Model, call, source, options = {}] of [
   [Classifier, (model, voice) => model.classify(voice), languages],
   [Diarizer, (model, voice) => model.diarize(voice, { window: 0.4, step: 0.1 }), languages],
   [Synthesizer, (model, voice) => model.speak('Hello. One.', { speaker: voice }), fixture('mstacotron2')],
+  [Recognizer, (model, voice) => model.logProbabilities(voice), fixture('../vectors/transformers/hubert')],
   [Enhancer, (model, voice) => model.enhance(voice), ...published('metricgan')],
   [Separator, (model, voice) => model.separate(voice), ...published('sepformer')],
 ]) {
@@ -58,6 +59,8 @@ for (const [Model, call, source, options = {}] of [
       const expected = [];
       for (const voice of voices) expected.push(await call(plain, voice));
       assert.notDeepEqual(expected[0], expected[1]);
+      // A synchronous call is no change to the model.
+      threaded.forward?.(tf.tensor(voices[0].samples).expandDims(0));
       const atOnce = (model) => watch(() => Promise.all(voices.map((voice) => call(model, voice))));
       const [there, here] = [await atOnce(threaded), await atOnce(plain)];
       assert.deepEqual([there.result, here.result], [expected, expected]);
