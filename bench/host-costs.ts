@@ -12,13 +12,15 @@ export interface HostCosts {
   launches: number;
   uploads: number;
   read_backs: number;
-  /** What TensorFlow has taken of the card's memory by the end. */
+  /** What TensorFlow has taken of the card's memory by the end, with the batches that wait there. */
   reserved_mb: number;
+  /** The ops that ran, with their types, for which TensorFlow has no GPU kernel. */
+  ops_on_cpu: string[];
 }
 
 export interface HostResult {
   fixed: HostCosts;
-  /** No length comes twice. */
+  /** Each batch has another length than those just before it. */
   changing: HostCosts;
   pytorch: Pick<HostCosts, 'host_ms' | 'cpu_ms'> | null;
 }
@@ -31,7 +33,7 @@ export function describeHost(name: string, { fixed, changing, pytorch }: HostRes
     const counts = (['calls', 'launches', 'uploads', 'read_backs'] as const).map(
       (key) => `${Number(costs[key].toFixed(1))} ${key.replace('_', '-')}`,
     );
-    return `  ${lengths.padEnd(17)}${time(costs)}, ${counts.join(', ')}, ${costs.reserved_mb} MB reserved`;
+    return `  ${lengths.padEnd(17)}${time(costs)}, mean ${costs.mean_cpu_ms.toFixed(1)} of CPU; ${counts.join(', ')}, ${costs.reserved_mb} MB reserved`;
   };
   const peer = pytorch ? [`  ${'PyTorch, narrow'.padEnd(17)}${time(pytorch)}`] : [];
   return [name, line('fixed lengths', fixed), line('changing lengths', changing), ...peer].join('\n');

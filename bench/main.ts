@@ -4,7 +4,7 @@ import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Argument, program } from 'commander';
-import { describeHost, type HostCosts, type HostResult } from './host-costs.ts';
+import { describeHost, type HostResult } from './host-costs.ts';
 import { nullDriverEnv } from './null-cuda/build.ts';
 import type { Measurement } from './workload.ts';
 
@@ -111,15 +111,13 @@ function timeHost(name: string): HostResult | null {
   const env =
     nullDriverEnv() ?? program.error('--host needs Linux on x64, and `sbts setup tensorflow` or `sbts setup cuda`.');
   if (!hasPeerFor(name)) return null;
-  const [fixed, changing] = ['fixed', 'changing'].map(
-    (lengths) => measure(process.execPath, ['--import', 'tsx', join(here, 'host.ts'), name, lengths], env) as HostCosts,
-  );
+  const costs = measure<HostResult>(
+    process.execPath,
+    ['--import', 'tsx', join(here, 'host.ts'), name],
+    env,
+  ) as HostResult;
   const peer = hasPeer && measure<Measurement>(options.python, [join(here, 'peer/measure.py'), name, 'host', '1']);
-  return {
-    fixed,
-    changing,
-    pytorch: peer ? { host_ms: 1000 * peer.step_seconds, cpu_ms: 1000 * peer.cpu_seconds } : null,
-  };
+  return { ...costs, pytorch: peer ? { host_ms: 1000 * peer.step_seconds, cpu_ms: 1000 * peer.cpu_seconds } : null };
 }
 
 if (options.host && !hasPeer)

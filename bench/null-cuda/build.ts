@@ -19,7 +19,7 @@ const STUBS: [RegExp, string][] = [
   [/^nvml.*(Init|Shutdown|GetHandleBy)/, 'int @(void) { return 0; }'],
   [/^nvml/, 'int @(void) { return 3; /* not supported */ }'],
   [
-    /LaunchKernel|^cublas.*([Gg]emm|gemv)|^cudnn(BackendExecute|RNN(Forward|Backward)|BatchNormalization(Forward|Backward))/,
+    /LaunchKernel|MemcpyDtoD|cuMemset|^cublas.*([Gg]emm|gemv)|^cudnn(BackendExecute|RNN(Forward|Backward)|BatchNormalization(Forward|Backward))/,
     'int @(void) { return null_launch(); }',
   ],
   [/OccupancyMaxActiveBlocks/, 'int @(int *out) { return *out = 2, 0; }'],

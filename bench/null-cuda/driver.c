@@ -95,6 +95,12 @@ int cuModuleGetGlobal_v2(char **out, size_t *bytes) {
   if (bytes) *bytes = PAGE;
   return cuMemHostAlloc(out, PAGE);
 }
+int cuPointerGetAttribute(void *out, int which) {
+  enum { CONTEXT = 1, MEMORY_TYPE = 2, ON_DEVICE = 2 };
+  if (which == CONTEXT) *(void **)out = &context;
+  else *(int *)out = which == MEMORY_TYPE ? ON_DEVICE : 0;
+  return 0;
+}
 int cuMemcpyHtoDAsync_v2(void) { return count(UPLOADS, 1); }
 int cuMemcpyDtoHAsync_v2(void *to, void *from, size_t bytes) { return memset(to, 0, bytes), count(READ_BACKS, 1); }
 

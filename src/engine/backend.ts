@@ -19,6 +19,8 @@ export class Storage {
   lasting = false;
   /** It is a trained weight, or was computed from one. */
   learned = false;
+  /** TensorFlow.js's own record of it. */
+  info: unknown = undefined;
   readonly shape: readonly number[];
   readonly dtype: DataType;
 
@@ -107,6 +109,31 @@ class Backend extends tf.KernelBackend {
 
   override dispose(): void {}
 }
+
+/** TensorFlow.js looks each new tensor up in a WeakMap, which costs more than all else in making it. */
+class Records extends WeakMap<object, unknown> {
+  override has(key: object): boolean {
+    return this.get(key) !== undefined;
+  }
+
+  override get(key: object): unknown {
+    return key instanceof Storage ? key.info : earlier.get(key);
+  }
+
+  override set(key: object, info: unknown): this {
+    if (key instanceof Storage) key.info = info;
+    else earlier.set(key, info);
+    return this;
+  }
+
+  override delete(key: object): boolean {
+    return Boolean(this.set(key, undefined));
+  }
+}
+
+/** Those of other backends' tensors. */
+const earlier = engine.state.tensorInfo;
+engine.state.tensorInfo = new Records();
 
 tf.registerBackend(BACKEND_NAME, () => new Backend(), 100);
 void tf.setBackend(BACKEND_NAME);

@@ -141,6 +141,16 @@ export class Graph {
     return this.traits.native ? this.op('Positive', [x]) : this.op('HardSigmoid', [x], { alpha: 3e38, beta: 0 });
   }
 
+  /** `dy` times the slope of the sigmoid whose result is `y`. */
+  throughSigmoid(dy: Operand, y: Operand): Value {
+    return this.traits.native ? this.op('SigmoidGrad', [y, dy]) : this.mul(dy, this.sub(y, this.mul(y, y)));
+  }
+
+  /** `dy` times the slope of the tanh whose result is `y`. */
+  throughTanh(dy: Operand, y: Operand): Value {
+    return this.traits.native ? this.op('TanhGrad', [y, dy]) : this.mul(dy, this.sub(1, this.mul(y, y)));
+  }
+
   sum(x: Operand, axes: Operand, keepDims = false): Value {
     return this.op('ReduceSum', [x, axes], { keepdims: Number(keepDims) });
   }

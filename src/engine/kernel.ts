@@ -24,6 +24,16 @@ function typeOf(input: KernelInput): ElementType | undefined {
   return Array.isArray(input) ? 'int64' : ((input as Tensor).dtype as DataType);
 }
 
+const TYPES = [undefined, 'float32', 'int64', 'int32', 'bool', 'complex64'];
+
+/** The types of the inputs as the digits of one number, while that is exact: this runs for every call of every kernel. */
+function keyOf(inputs: KernelInput[], native: boolean): number | string {
+  if (inputs.length > 19) return `${native} ${inputs.map(typeOf)}`;
+  let key = native ? 2 : 1;
+  for (const input of inputs) key = key * TYPES.length + TYPES.indexOf(typeOf(input));
+  return key;
+}
+
 function execute(graph: Graph, inputs: KernelInput[]): Tensor[] {
   const device = currentDevice();
   const args: Argument[] = [];
@@ -56,18 +66,22 @@ export function kernel<Attributes = void>(
   build: KernelBuilder<Attributes>,
   traits?: Traits,
 ): Kernel<Attributes> {
-  const graphs = new Map<string, Graph>();
+  const graphs = new Map<unknown, Map<number | string, Graph>>();
   const all = (inputs: KernelInput[], attributes: Attributes): Tensor[] => {
-    let key = typeof attributes === 'object' ? JSON.stringify(attributes) : String(attributes);
-    for (const input of inputs) key += typeOf(input);
+    const setting = typeof attributes === 'object' ? JSON.stringify(attributes) : attributes;
+    let byTypes = graphs.get(setting);
+    if (!byTypes) {
+      byTypes = new Map();
+      graphs.set(setting, byTypes);
+    }
     const native = onNative();
-    if (native) key += '+';
-    let graph = graphs.get(key);
+    const key = keyOf(inputs, native);
+    let graph = byTypes.get(key);
     if (!graph) {
       const g = new Graph(name, { ...traits, native });
       const values = inputs.map(typeOf).map((type) => type && g.input(type));
       for (const value of [build(g, values as Value[], attributes)].flat()) g.output(value);
-      graphs.set(key, g);
+      byTypes.set(key, g);
       graph = g;
     }
     return execute(graph, inputs);

@@ -23,13 +23,16 @@ export function tensorsIn(value: unknown, found: Tensor[] = [], seen?: Set<objec
 function close(closing: Scope, result: unknown): void {
   const { state } = engine;
   const index = state.scopeStack.lastIndexOf(closing);
-  state.scopeStack.splice(index, 1);
+  if (index === state.scopeStack.length - 1) state.scopeStack.pop();
+  else state.scopeStack.splice(index, 1);
   state.activeScope = state.scopeStack.at(-1) ?? null;
   const parent: Scope | undefined = state.scopeStack[index - 1];
-  const survivors = new Set(tensorsIn(result));
+  if (closing.track.length === 0) return;
+  // Most scopes give one tensor.
+  const survivors = isTensor(result) ? undefined : new Set(tensorsIn(result));
   for (const tensor of closing.track) {
     if (tensor.kept) continue;
-    if (!survivors.has(tensor)) tensor.dispose();
+    if (tensor !== result && !survivors?.has(tensor)) tensor.dispose();
     else if (parent) {
       tensor.scopeId = parent.id;
       parent.track.push(tensor);

@@ -87,7 +87,12 @@ export type VariableClass = new (
 /** The part of TensorFlow.js's engine that keeps account of tensors. */
 export interface Engine {
   backend: Core.KernelBackend;
-  state: { numDataBuffers: number; activeScope: Scope | null; scopeStack: Scope[] };
+  state: {
+    tensorInfo: WeakMap<object, unknown>;
+    numDataBuffers: number;
+    activeScope: Scope | null;
+    scopeStack: Scope[];
+  };
   startScope(): void;
   incRef(x: Tensor, backend: Core.KernelBackend): void;
   makeTensorFromTensorInfo(info: Core.TensorInfo): Tensor;

@@ -83,10 +83,13 @@ export class Module {
 
   /** This module and every one inside it, by path. */
   namedModules(path = ''): [string, Module][] {
-    const inner = [...this.#children].flatMap(([name, child]) =>
-      child.namedModules(path && name ? `${path}.${name}` : path || name),
-    );
-    return [[path, this], ...inner];
+    const found: [string, Module][] = [];
+    const visit = (module: Module, at: string): void => {
+      found.push([at, module]);
+      for (const [name, child] of module.#children) visit(child, at && name ? `${at}.${name}` : at || name);
+    };
+    visit(this, path);
+    return found;
   }
 
   /** Each parameter once, by name. Frozen ones have `trainable` false. */
@@ -159,9 +162,11 @@ export class Module {
   }
 
   #collect(own: (module: Module) => Iterable<[string, Parameter]>): [string, Parameter][] {
-    return this.namedModules().flatMap(([path, module]) =>
-      [...own(module)].map(([name, tensor]): [string, Parameter] => [path ? `${path}.${name}` : name, tensor]),
-    );
+    const found: [string, Parameter][] = [];
+    for (const [path, module] of this.namedModules()) {
+      for (const [name, tensor] of own(module)) found.push([path ? `${path}.${name}` : name, tensor]);
+    }
+    return found;
   }
 }
 declare(Module);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { batchNorm, layerNorm, type Parameter, type Tensor } from '../engine/index.ts';
+import { batchNorm, layerNorm, type Parameter, type Tensor, tf } from '../engine/index.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
@@ -52,7 +52,7 @@ export class TorchBatchNorm1d extends Module {
         `BatchNorm1d takes ${num_features} channels on the last axis, and got [${x.shape.join(', ')}].`,
       );
     }
-    if (training) running?.batches.assign(running.batches.add(running.batches.onesLike()));
+    if (training) running?.batches.assign(running.batches.add(tf.scalar(1, 'int32')));
     const momentum = this.options.momentum ?? 1 / (running?.batches.dataSync()[0] ?? 1);
     return batchNorm(x, { weight, bias, ...running, training, momentum, eps, relu });
   }

@@ -6,11 +6,13 @@ import { type Kernel, type KernelBuilder, kernel, onNative, tracing } from '../k
 import { sumTo } from './binary.ts';
 import { listOf, register } from './register.ts';
 
+/** A list of up to this many is short, and seldom changes its length. */
+const SHORT = 16;
 /** The most inputs or outputs of one graph. Longer lists go in groups, so that few graphs are ever built. */
-const WIDEST = 16;
+const widest = (): number => (onNative() ? 64 : SHORT);
 
 function groupsOf<Item>(items: Item[]): Item[][] {
-  const size = WIDEST ** Math.ceil(Math.log(items.length) / Math.log(WIDEST) - 1 - 1e-9);
+  const size = widest() ** Math.ceil(Math.log(items.length) / Math.log(widest()) - 1 - 1e-9);
   return upTo(Math.ceil(items.length / size)).map((group) => items.slice(group * size, (group + 1) * size));
 }
 
@@ -67,17 +69,17 @@ const cut = listKernels<[number, number]>('Split', (g, [x, sizes], [axis, count]
 );
 
 /** Concatenation with no gradient, of any number of parts. */
-export function joined(parts: Tensor[], axis: number, long = parts.length > WIDEST): Tensor {
+export function joined(parts: Tensor[], axis: number, long = parts.length > SHORT): Tensor {
   if (parts.length === 1) return alias(parts[0]);
   return join[Number(long)](
-    parts.length <= WIDEST ? parts : groupsOf(parts).map((group) => joined(group, axis, true)),
+    parts.length <= widest() ? parts : groupsOf(parts).map((group) => joined(group, axis, true)),
     axis,
   );
 }
 
-function pieces(x: Tensor, sizes: number[], axis: number, long = sizes.length > WIDEST): Tensor[] {
+function pieces(x: Tensor, sizes: number[], axis: number, long = sizes.length > SHORT): Tensor[] {
   if (sizes.length === 1) return [alias(x)];
-  if (sizes.length <= WIDEST) return cut[Number(long)].all([x, sizes], [axis, sizes.length]);
+  if (sizes.length <= widest()) return cut[Number(long)].all([x, sizes], [axis, sizes.length]);
   const groups = groupsOf(sizes);
   return pieces(x, groups.map(total), axis).flatMap((piece, index) => pieces(piece, groups[index], axis, true));
 }

@@ -6,7 +6,7 @@ import { reshaped, transposed } from './layout.ts';
 import { fromFront, type Translation } from './translation.ts';
 
 const SAME_NAME = `Abs Acos Acosh Asin Asinh Atan Atanh BitwiseAnd BitwiseXor Ceil Cos Cosh Equal Erf Exp Floor Greater IsInf Less
-  Log Neg Pow Reciprocal Relu Rsqrt Sigmoid Sign Sin Sinh Softplus Sqrt Tan Tanh`;
+  Log Neg Pow Reciprocal Relu Rsqrt Sigmoid SigmoidGrad Sign Sin Sinh Softplus Sqrt Tan Tanh TanhGrad`;
 
 const RENAMED = {
   And: 'LogicalAnd',
@@ -107,7 +107,7 @@ export const ARITHMETIC: Record<string, Translation> = {
   ...Object.fromEntries(SAME_NAME.split(/\s+/).map((op) => [op, direct(op)])),
   ...Object.fromEntries(Object.entries(RENAMED).map(([name, op]) => [name, direct(op)])),
   Add: folded('AddV2', (a, b) => a + b),
-  Sum: (tf, inputs) => (inputs.length > 1 ? tf.call('AddN', inputs) : inputs[0]),
+  Sum: folded('AddV2', (a, b) => a + b),
   Sub: folded('Sub', (a, b) => a - b),
   Mul: multiply,
   Div: folded('Div', (a, b) => Math.trunc(a / b)),

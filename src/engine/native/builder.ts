@@ -55,7 +55,7 @@ const PRODUCTS = words(`MatMul BatchMatMulV2 Conv2D Conv2DBackpropInput Conv2DBa
 
 /** These stay in half precision if all their inputs are. Any other op widens its inputs to float32. */
 const EITHER =
-  words(`Identity Reshape Transpose ConcatV2 SplitV StridedSlice Pad MirrorPad GatherV2 BroadcastTo AddV2 Neg
+  words(`Identity Reshape Transpose ConcatV2 SplitV StridedSlice Pad MirrorPad MirrorPadGrad GatherV2 BroadcastTo AddV2 Neg
   Relu ReluGrad LeakyRelu LeakyReluGrad Sigmoid Tanh`);
 
 const PREDICATES = words('Equal Greater GreaterEqual Less LessEqual IsInf IsNan');

@@ -11,11 +11,14 @@ const FIXED = -1;
  */
 export class Constants {
   /** As they were in the first run. */
-  readonly first: Literal[];
+  private readonly first: Literal[];
   /** For each constant, `FIXED` or the place of the first in its group. */
   readonly leaders: number[];
-  /** The leaders whose shape changes too. */
-  readonly loose = new Set<number>();
+  /** The leaders: of int32 values, which stay on the host; of rates, keys and lengths; and of those whose shape changes. */
+  changing: Record<'shapes' | 'numbers' | 'loose', number[]> = { shapes: [], numbers: [], loose: [] };
+  /** Changes whenever the groups do, but for those of int32 values. */
+  groups = '';
+  private readonly loose = new Set<number>();
 
   constructor(first: Literal[]) {
     this.first = first;
@@ -39,6 +42,14 @@ export class Constants {
       if (loose.has(leaders[at]) || reshaped(at)) loose.add(at);
       leaders[at] = groups.get(group) as number;
     }
+    this.changing = { shapes: [], numbers: [], loose: [] };
+    for (const [at, { type }] of first.entries()) {
+      if (leaders[at] === at) this.changing[type === 'int32' ? 'shapes' : loose.has(at) ? 'loose' : 'numbers'].push(at);
+    }
+    const others = leaders.flatMap((leader, at) =>
+      leader === FIXED || first[at].type === 'int32' ? [] : [at, leader],
+    );
+    this.groups = `${others}${this.changing.loose.length > 0 ? ` ${this.changing.loose}` : ''}`;
     return false;
   }
 }

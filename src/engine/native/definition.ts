@@ -1,3 +1,4 @@
+import { threadId } from 'node:worker_threads';
 import type { OpAttributes, Routine, Step, Template } from './builder.ts';
 import { bytesOf, type Literal, type NativeType, TYPE_NUMBERS } from './items.ts';
 import type { Arg, NodeDef } from './protos.ts';
@@ -57,6 +58,8 @@ export class Definition {
       return this.add(op, [inputs[0].node.inputs[0], inputs[1]], types);
     // XLA has no host memory to tell apart.
     if (op === '_HostCast' && this.compiled) return this.add('Cast', inputs, types);
+    // A loop's condition. TensorFlow takes the count itself, where a bool would be on the card.
+    if (op === 'Nonzero') return this.compiled ? this.add('Cast', inputs, ['bool']) : inputs;
     const input = inputs.map(({ name }) => name);
     const key = `${op} ${input} ${types} ${JSON.stringify(attributes)}`;
     let node = this.nodes.get(key);
@@ -107,7 +110,7 @@ export class Definition {
       for (const { node } of inputs) if (node) needed.add(node);
       used?.add(`${op} ${(/^(SelectV2|Const|Fill)$|BackpropInput$/.test(op) ? outputs : inputs)[0].type}`);
     }
-    const name = `sbts_${process.pid}_${serial++}`;
+    const name = `sbts_${threadId}_${serial++}`;
     const outputs = results.map(({ type }, at) => ({ name: `y${at}`, type: TYPE_NUMBERS[type] }));
     this.tf.define({
       signature: { name, inputs: this.inputs, outputs },
@@ -130,10 +133,10 @@ export class Definition {
   private routine(routine: Routine): string {
     const known = routines.get(this.tf) ?? new Map<string, string>();
     routines.set(this.tf, known);
-    const key = JSON.stringify(routine);
+    const key = JSON.stringify([this.compiled, routine]);
     let name = known.get(key);
     if (!name) {
-      const body = new Definition(this.tf, false);
+      const body = new Definition(this.tf, this.compiled);
       const constants = routine.constants.values();
       const next = ({ op, outputs }: Step): Wire =>
         op === 'argument' ? body.input(outputs[0]) : body.constant(constants.next().value as Literal);

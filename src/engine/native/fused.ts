@@ -1,6 +1,6 @@
 // Ops that TensorFlow hands to cuDNN whole. What they keep for their gradient has a size that only cuDNN knows.
 import type { Builder, OpAttributes } from './builder.ts';
-import { type Item, type NativeType, numbersOf, type OnHost, type Typed } from './items.ts';
+import { type Item, index, type NativeType, numbersOf, type OnHost, type Typed } from './items.ts';
 import { reshaped } from './layout.ts';
 import type { Translation } from './translation.ts';
 
@@ -28,17 +28,18 @@ function lstmInputs(tf: Builder, [x, h, c, weights, lengths]: Item[]): Item[] {
 const directionOf = (h: Item): OpAttributes => ({ direction: h.shape[0] === 2 ? 'bidirectional' : 'unidirectional' });
 
 export const FUSED: Record<string, Translation> = {
-  /** Gives the output, the mean, the unbiased variance, and three values for the gradient. Statistics are float32. */
-  FusedBatchNorm: (tf, [x, ...affine], { epsilon = 0 }) => {
+  /**
+   * Gives the output, the mean and the unbiased variance, and three values for the gradient. Running statistics may follow
+   * the weight and the bias, and the batch's then go into them with the weight `alpha`. All of these are float32.
+   */
+  FusedBatchNorm: (tf, [x, ...affine], { epsilon = 0, alpha = 1 }) => {
     const image = asImage(tf, x, typeFor(tf, 'FusedBatchNormV3', x.type));
-    const [scale, offset] = affine.map((each) => tf.cast(each, 'float32'));
+    const [scale, offset, mean = NOTHING, variance = NOTHING] = affine.map((each) => tf.cast(each, 'float32'));
     const results = [image, scale, scale, scale, scale, opaque('float32')];
-    const [y, ...rest] = tf.emit(
-      'FusedBatchNormV3',
-      [image, scale, offset, NOTHING, NOTHING],
-      results,
-      batchAttributes(epsilon),
-    );
+    const [y, ...rest] = tf.emit('FusedBatchNormV3', [image, scale, offset, mean, variance], results, {
+      ...batchAttributes(epsilon),
+      exponential_avg_factor: { float: alpha },
+    });
     return [reshaped(tf, y, x.shape), ...rest];
   },
   FusedBatchNormGradient: (tf, [dy, x, weight, ...kept], { epsilon = 0 }) => {
@@ -63,7 +64,8 @@ export const FUSED: Record<string, Translation> = {
   CudnnLstmGradient: (tf, given) => {
     const inputs = lstmInputs(tf, given);
     const rest = given.slice(5).map((each) => tf.cast(each, inputs[0].type));
-    const unused: OnHost = { values: [0], shape: [], type: 'int8' };
+    // The op wants this in host memory, and reads nothing from it.
+    const [unused] = tf.emit('_HostCast', [index(0)], [opaque('int8')]);
     return tf.emit('CudnnRNNBackpropV3', [...inputs, ...rest, unused], inputs.slice(0, 4), directionOf(inputs[1]));
   },
 };

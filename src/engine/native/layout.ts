@@ -185,6 +185,14 @@ export const LAYOUT: Record<string, Translation> = {
   },
   Slice: slice,
   Pad: pad,
+  /** Of a `Pad` of the second axis. */
+  ReflectionGradient: (tf, [dy], { pads = [] }) => {
+    const amounts = dy.shape.flatMap((_, axis) => (axis === 1 ? pads : [0, 0]));
+    const paddings: OnHost = { values: amounts, shape: [dy.shape.length, 2], type: 'int32' };
+    return tf.shaped('MirrorPadGrad', [dy, paddings], dy.shape.with(1, dy.shape[1] - pads[0] - pads[1]), {
+      mode: 'REFLECT',
+    });
+  },
   Expand: expand,
   Gather: (tf, [x, indices], { axis = 0 }) => {
     const along = fromFront(axis, x.shape.length);

@@ -58,7 +58,7 @@ export function scan(tf: Builder, inputs: Item[], attributes: Attributes, transl
   const condition = new Builder(tf.target, tf.precision);
   const [remaining] = types.map((typed) => condition.argument(typed));
   const last = tf.emit('While', firsts, types, {
-    cond: { body: condition.finish([remaining]) },
+    cond: { body: condition.finish(condition.emit('Nonzero', [remaining], [COUNT])) },
     body: { body: body.finish(nexts) },
   });
   const stacked = outputs.map(({ shape, type }, at) => {

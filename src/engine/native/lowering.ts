@@ -7,7 +7,7 @@ import { ARITHMETIC } from './arithmetic.ts';
 import { Builder, type Target, type Template } from './builder.ts';
 import { CONVOLUTION } from './convolution.ts';
 import { FUSED } from './fused.ts';
-import { type Item, isFloat, type Literal, type NativeType, type Typed } from './items.ts';
+import { type Item, isFloat, type Literal, type NativeType, TYPE_NUMBERS, type Typed } from './items.ts';
 import { LAYOUT, reshaped } from './layout.ts';
 import { scan } from './loop.ts';
 import type { Attributes, Translation } from './translation.ts';
@@ -46,10 +46,27 @@ function translate(tf: Builder, graph: Graph, inputs: Item[], outer?: (name: Val
 
 const dtypeOf = (type: NativeType): DataType => (isFloat(type) ? 'float32' : type === 'bool' ? 'bool' : 'int32');
 
+/** All that a plan depends on, as numbers. */
+function wordsOf(graph: Graph, args: Argument<Recorded>[], mode: Mode): number[] {
+  const words = [graph.id, TYPE_NUMBERS[PRODUCT_TYPES[mode.precision]]];
+  for (const arg of args) {
+    if (typeof arg === 'number') words.push(-1);
+    else if (!isView(arg)) words.push(arg.length, ...arg);
+    else {
+      const { stored, values } = arg.array;
+      const kind = values ? -2 : sameShape(stored.shape, arg.shape) ? -3 : -4;
+      words.push(kind, TYPE_NUMBERS[stored.type as NativeType], arg.shape.length);
+      for (const length of arg.shape) words.push(length);
+    }
+  }
+  return words;
+}
+
 /** Translates kernels into TensorFlow's ops, working out all shapes on the host. */
 export class Planner {
-  private plans = new Map<string, NativePlan>();
-  private older = new Map<string, NativePlan>();
+  /** By a hash of `words`. */
+  private plans = new Map<number, { words: number[]; plan: NativePlan }>();
+  private older: Planner['plans'] = new Map();
   private readonly templates = new Map<string, { token: number; template: Template }>();
   private readonly target: Target;
 
@@ -58,22 +75,17 @@ export class Planner {
   }
 
   plan(graph: Graph, args: Argument<Recorded>[], mode: Mode): NativePlan {
-    let key = graph.id + mode.precision;
-    for (const arg of args) {
-      if (typeof arg === 'number') key += ';';
-      else if (!isView(arg)) key += `;${arg.join()}`;
-      else {
-        const { stored, values } = arg.array;
-        key += `${values ? 'v' : sameShape(stored.shape, arg.shape) ? 's' : 'r'}${stored.type}${arg.shape.join()}`;
-      }
-    }
-    let plan = this.plans.get(key);
-    if (!plan) {
-      plan = this.older.get(key) ?? this.lower(graph, args, mode);
-      if (this.plans.size >= GENERATION) [this.older, this.plans] = [this.plans, new Map()];
-      this.plans.set(key, plan);
-    }
-    return plan;
+    const words = wordsOf(graph, args, mode);
+    let hash = 0;
+    for (const word of words) hash = Math.imul(hash ^ (hash >>> 15) ^ word, 0x2c1b3c6d);
+    hash >>= 2;
+    const recent = this.plans.get(hash);
+    if (recent && sameShape(recent.words, words)) return recent.plan;
+    const older = this.older.get(hash);
+    const found = older && sameShape(older.words, words) ? older : { words, plan: this.lower(graph, args, mode) };
+    if (this.plans.size >= GENERATION) [this.older, this.plans] = [this.plans, new Map()];
+    this.plans.set(hash, found);
+    return found.plan;
   }
 
   /** A kernel's arguments are its arrays and its float scalars. Its int64 vectors are constants, as shapes are. */

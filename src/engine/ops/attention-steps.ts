@@ -21,7 +21,7 @@ const energies = kernel<number>('location energies', (g, [query, keys, last, tot
 const energiesBackward = kernel<number>(
   'location energies gradient',
   (g, [dy, hidden, windows, filter, vector], size) => {
-    const dSum = g.mul(g.op('Gemm', [g.reshape(dy, [-1, 1]), vector]), g.sub(1, g.mul(hidden, hidden)));
+    const dSum = g.throughTanh(g.op('Gemm', [g.reshape(dy, [-1, 1]), vector]), hidden);
     const byToken = g.concat([g.shape(dy), [-1]], 0);
     const dKeys = g.reshape(dSum, byToken);
     // Token m is tap k of the window around token m - k, counted in padded places, so its gradient is one gather.

@@ -64,6 +64,7 @@ const pad = kernel<PaddingMode>('padTime', (g, [x, pads], mode) =>
 const unpad = kernel<{ left: number; right: number; mode: PaddingMode }>(
   'padTime gradient',
   (g, [dy], { left, right, mode }) => {
+    if (mode === 'reflect' && g.traits.native) return g.op('ReflectionGradient', [dy], { pads: [left, right] });
     let dx = g.slice(dy, 1, left, right > 0 ? -right : END);
     if (mode === 'constant') return dx;
     const time = g.shape(dx, 1, 2);

@@ -11,13 +11,9 @@ interface Settings {
   relu: boolean;
 }
 
-const forward = kernel<Settings>('batchNorm', (g, [input, weight, bias, momentum, ...running], { eps, relu }) => {
+const forward = kernel<Settings & { momentum: number }>('batchNorm', (g, [input, ...rest], { eps, relu, momentum }) => {
   const x = relu ? g.op('Relu', [input]) : input;
-  const [y, mean, variance, ...kept] = g.ops('FusedBatchNorm', [x, weight, bias], 6, { epsilon: eps });
-  const blended = running.map((old, at) =>
-    g.add(g.mul(old, g.sub(1, momentum)), g.mul([mean, variance][at], momentum)),
-  );
-  return [y, ...kept, ...blended, ...(relu ? [x] : [])];
+  return [...g.ops('FusedBatchNorm', [x, ...rest], 6, { epsilon: eps, alpha: momentum }), ...(relu ? [x] : [])];
 });
 
 const backward = kernel<Settings>('batchNorm gradient', (g, inputs, { eps, relu }) => {
@@ -37,12 +33,10 @@ interface Options extends Settings {
 export function fusedBatchNorm(x: Tensor, { weight, bias, running, momentum, eps, relu }: Options): Tensor {
   return differentiable([x, weight, bias], (save) => {
     const [rows, scale] = [asRows(x), weight ?? tf.fill([lastDim(x)], 1)];
-    const [y, ...rest] = forward.all([rows, scale, bias ?? tf.fill([lastDim(x)], 0), momentum, ...running], {
-      eps,
-      relu,
-    });
-    for (const [at, statistic] of running.entries()) statistic.assign(rest[3 + at]);
-    const held = [relu ? rest[rest.length - 1] : rows, scale, ...rest.slice(0, 3)].map(save);
+    const inputs = [rows, scale, bias ?? tf.fill([lastDim(x)], 0), ...running];
+    const [y, ...rest] = forward.all(inputs, { eps, relu, momentum: running.length > 0 ? momentum : 1 });
+    for (const [at, statistic] of running.entries()) statistic.assign(rest[at]);
+    const held = [rest[5] ?? rows, scale, ...rest.slice(2, 5)].map(save);
     return {
       value: alias(y, x.shape),
       backward: (dy) => {

@@ -20,16 +20,14 @@ const forward = kernel('lstm cell', (g, [fed, recurrent, cell, mask]) => {
 
 const backward = kernel('lstm cell gradient', (g, [dMasked, dNext, gates, cell, next, mask]) => {
   const [input, forget, candidate, output] = activations(g, gates);
-  const sigmoidSlope = (y: Value): Value => g.sub(y, g.mul(y, y));
-  const tanhSlope = (y: Value): Value => g.sub(1, g.mul(y, y));
   const squashed = g.op('Tanh', [next]);
   const dHidden = mask ? g.mul(dMasked, mask) : dMasked;
-  const dCell = g.add(dNext, g.mul(g.mul(dHidden, output), tanhSlope(squashed)));
+  const dCell = g.add(dNext, g.throughTanh(g.mul(dHidden, output), squashed));
   const dGates = [
-    g.mul(g.mul(dCell, candidate), sigmoidSlope(input)),
-    g.mul(g.mul(dCell, cell), sigmoidSlope(forget)),
-    g.mul(g.mul(dCell, input), tanhSlope(candidate)),
-    g.mul(g.mul(dHidden, squashed), sigmoidSlope(output)),
+    g.throughSigmoid(g.mul(dCell, candidate), input),
+    g.throughSigmoid(g.mul(dCell, cell), forget),
+    g.throughTanh(g.mul(dCell, input), candidate),
+    g.throughSigmoid(g.mul(dHidden, squashed), output),
   ];
   return [g.concat(dGates, 1), g.mul(dCell, forget)];
 });

@@ -74,7 +74,9 @@ export function batchNorm(x: Tensor, options: BatchNormOptions): Tensor {
     const scale = weight ? inverse.mul(weight) : inverse;
     return (relu ? x.relu() : x).mul(scale).add(tf.sub(bias ?? 0, running_mean.mul(scale)));
   }
-  if (x.size > x.shape[x.rank - 1] && !running_mean === !running_var && hasFusedBatchNorm())
+  // TensorFlow's op is made for one momentum, so it does not suit a cumulative mean, whose momentum is 1/3, 1/4, 1/5 ...
+  const steady = Number.isInteger(Math.fround(momentum * 1000));
+  if (steady && x.size > x.shape[x.rank - 1] && !running_mean === !running_var && hasFusedBatchNorm())
     return fusedBatchNorm(x, {
       weight,
       bias,

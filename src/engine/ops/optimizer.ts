@@ -3,31 +3,36 @@ import type { Tensor } from '../core.ts';
 import { elementwiseKernel, kernel, onNative } from '../kernel.ts';
 import { joined } from '../kernels/shape.ts';
 import type { Parameter } from '../parameter.ts';
+import { MAX_VALUES } from '../recording/bundles.ts';
 import { scope } from '../scope.ts';
 
 /** Sums by rows first, so that rounding does not grow with the size of the tensor. */
 const sumOfSquares = kernel('gradient norm', (g, [x]) => g.sum(g.sum(g.mul(x, x), [1]), [0], true));
 
-const allSquares = kernel(
-  'gradient norm',
-  (g, xs) =>
-    g.mul(
-      g.op(
-        'Sum',
-        xs.map((x) => g.op('HalfSumOfSquares', [x])),
-      ),
-      2,
-    ),
-  { apart: true },
-);
+const allSquares = kernel('gradient norm', (g, xs) => g.mul(g.op('HalfSumOfSquares', [g.concat(xs, 0)]), 2), {
+  apart: true,
+});
+
+/** On a card, one sum over a copy of many gradients costs less than a launch for each. */
+function sumsByBundle(gradients: Tensor[]): Tensor[] {
+  const bundles: Tensor[][] = [];
+  let size = MAX_VALUES;
+  for (const x of gradients) {
+    if (size >= MAX_VALUES) size = 0;
+    if (size === 0) bundles.push([]);
+    bundles[bundles.length - 1].push(alias(x, [x.size]));
+    size += x.size;
+  }
+  return bundles.map((bundle) => alias(allSquares(bundle), [1]));
+}
 
 /** The Euclidean norm of all `gradients` together. Not finite if any of them is not. */
 export function gradientNorm(gradients: Iterable<Tensor>): number {
   return scope(() => {
     const all = [...gradients];
     if (all.length === 0) return 0;
-    if (onNative()) return Math.sqrt(allSquares(all).dataSync()[0]);
-    const sums = all.map((x) => sumOfSquares([alias(x, x.rank > 1 ? [x.shape[0], x.size / x.shape[0]] : [1, x.size])]));
+    const byRows = (x: Tensor): Tensor => alias(x, x.rank > 1 ? [x.shape[0], x.size / x.shape[0]] : [1, x.size]);
+    const sums = onNative() ? sumsByBundle(all) : all.map((x) => sumOfSquares([byRows(x)]));
     return Math.sqrt((joined(sums, 0).dataSync() as Float32Array).reduce((total, sum) => total + sum, 0));
   });
 }

@@ -7,7 +7,7 @@ import { computeAs, currentMode } from '../mode.ts';
 import { Recorded } from './calls.ts';
 
 /** Bounds the memory of the kernel's intermediate values. */
-const MAX_VALUES = 2 ** 25;
+export const MAX_VALUES = 2 ** 25;
 
 interface Host {
   record(graph: Graph, args: Argument<Recorded>[], outputs?: Recorded[]): Recorded[];
@@ -43,7 +43,7 @@ class Whole {
   record(): void {
     const { host } = this.bundle;
     this.bundle.close();
-    for (const part of this.parts) part.source = undefined;
+    for (const part of this.parts) [part.source, part.failure] = [undefined, this.array?.failure];
     const sizes = this.parts.map(({ shape }) => sizeOf(shape));
     host.record(listGraph('Split', sizes.length), [flat(this.array as Recorded), sizes], this.parts);
     host.free(this.array as Recorded);
@@ -88,9 +88,13 @@ export class Bundle {
     return outputs;
   }
 
-  /** Whether `array` is an output that this bundle has yet to record. */
-  owes(array: Recorded): boolean {
-    return this.wholes.includes(array.source as Whole);
+  /** Whether a call can join: it has the same kernel and rates, and reads nothing that this bundle is yet to give. */
+  takes(graph: Graph, args: Argument<Recorded>[]): boolean {
+    if (this.closed || graph !== this.graph) return false;
+    const [first] = this.members;
+    return args.every((arg, at) =>
+      isView(arg) ? !this.wholes.includes(arg.array.source as Whole) : arg === first[at],
+    );
   }
 
   /** Records the calls so far as one. */

@@ -11,7 +11,7 @@ const MAX_PENDING = 50_000;
 /** Notes kernel calls without running them, and hands them to a device in pieces once a result is wanted. */
 export class Recorder<Planned extends Plan> {
   private calls: Call<Planned>[] = [];
-  private readonly bundles = new Map<string, Bundle>();
+  private bundles: Bundle[] = [];
   private readonly player: Player<Planned>;
 
   constructor(player: Player<Planned>) {
@@ -52,8 +52,7 @@ export class Recorder<Planned extends Plan> {
   }
 
   flush(): void {
-    for (const bundle of this.bundles.values()) bundle.close();
-    this.bundles.clear();
+    for (const bundle of this.bundles.splice(0)) bundle.close();
     const pieces = this.cut(this.takeLiveCalls());
     let done = 0;
     try {
@@ -72,13 +71,10 @@ export class Recorder<Planned extends Plan> {
   }
 
   private bundle(graph: Graph, args: Argument<Recorded>[]): Recorded[] {
-    let key = `${graph.id}`;
-    for (const arg of args) if (!isView(arg)) key += ` ${arg}`;
-    let bundle = this.bundles.get(key);
-    if (args.some((arg) => isView(arg) && bundle?.owes(arg.array))) bundle?.close();
-    if (!bundle || bundle.closed) {
+    let bundle = this.bundles.findLast((open) => open.takes(graph, args));
+    if (!bundle) {
       bundle = new Bundle(this, graph);
-      this.bundles.set(key, bundle);
+      this.bundles = [...this.bundles.filter(({ closed }) => !closed), bundle];
     }
     return bundle.add(args, (args[0] as ArrayView<Recorded>).shape);
   }
