@@ -21,7 +21,10 @@ for (const commit of RELEASES) {
   for (const recipe of readdirSync(join(cwd, 'recipes'))) {
     test(`the ${recipe} recipe of ${commit.slice(0, 7)} trains and tests`, () => {
       const words = ['train', `recipes/${recipe}`, 'hparams/demo.yaml', '--debug', `--output_folder=${recipe}`];
-      const { status, stderr } = spawnSync(process.execPath, [join(root, 'bin/sbts.js'), ...words], { cwd, encoding: 'utf8' });
+      const { status, stderr } = spawnSync(process.execPath, [join(root, 'bin/sbts.js'), ...words], {
+        cwd,
+        encoding: 'utf8',
+      });
       assert.equal(status, 0, stderr);
       assert.ok(existsSync(join(cwd, recipe, 'debug/results.json')));
     });

@@ -132,13 +132,18 @@ test('training masks spans of frames and skips layers, and evaluation does neith
   assert.deepEqual(await run({ config: { ...calm, layerdrop: 1 } }, true), [plain[0], plain[0], plain[0]]);
 });
 
-test('masked spans cover the share asked for, within each item', () => {
+test('masked spans cover the share asked for, within each item, and leave a short word to be heard', () => {
   seedEverything(1);
-  const [long, short, tiny] = spanMask([20000, 30, 9], 20000, { probability: 0.05, length: 10, fewest: 2 }).arraySync();
+  const [long, short, tiny, ...words] = spanMask([20000, 100, 9, ...Array(20).fill(20)], 20000, {
+    probability: 0.05,
+    length: 10,
+    fewest: 2,
+  }).arraySync();
   const sum = (values) => values.reduce((total, value) => total + value);
   assert.ok(sum(long) > 900 && sum(long) <= 1010, `${sum(long)}`);
-  assert.ok(sum(short) > 10 && sum(short.slice(30)) === 0);
+  assert.ok(sum(short) > 10 && sum(short.slice(100)) === 0);
   assert.equal(sum(tiny), 0);
+  assert.ok(sum(words.map(sum)) < 0.2 * 20 * 20);
 });
 
 test('a model that sbts would compute wrongly is refused, by its file', async () => {

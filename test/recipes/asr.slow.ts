@@ -55,11 +55,11 @@ test('a model of transformers tunes with masks and layer drop, resumes exactly, 
       // Adam moves a weight by about its rate at each of the few steps.
       assert.equal(moved('wav2vec2.feature_extractor.conv_layers.1.conv.weight'), 0);
       const step = moved('wav2vec2.feature_projection.projection.weight');
-      assert.ok(step > 1e-5 && step < 3e-4, `${step}`);
+      assert.ok(step > 3e-5 && step < 1e-3, `${step}`);
       assert.deepEqual((await Recognizer.load(broken)).tokens.slice(-4), ['O', 'K', 'Ą', 'Ł']);
       assert.match(
         readFileSync(join(broken, 'train_log.txt'), 'utf8'),
-        /epoch: 2, lr: 6\.00e-05, lr_wav2vec: 6\.00e-06/,
+        /epoch: 2, lr: 6\.00e-05, lr_wav2vec: 2\.00e-05/,
       );
     },
   });

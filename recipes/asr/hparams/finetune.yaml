@@ -15,7 +15,7 @@ noam_annealing: null
 lr_annealing: !new:sbts.LinearScheduler { initial_value: !ref <lr>, final_value: !ref <lr> / 5, epoch_count: !ref <number_of_epochs> }
 
 # A wav2vec 2.0 encoder, whose convolutions stay frozen
-lr_wav2vec: 3e-5
+lr_wav2vec: 1e-4
 wav2vec_opt_class: !name:torch.optim.Adam { lr: !ref <lr_wav2vec> }
 lr_annealing_wav2vec: !new:sbts.LinearScheduler { initial_value: !ref <lr_wav2vec>, final_value: !ref <lr_wav2vec> / 5, epoch_count: !ref <number_of_epochs> }
 

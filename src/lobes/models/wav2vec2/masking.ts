@@ -1,5 +1,8 @@
 import { randomStream, type Tensor, tf } from '../../../engine/index.ts';
 
+/** The `fewest` spans cover at most this share of an item. Published models ask for 0.4 s, which is all of a single word. */
+const SHARE_OF_FEWEST = 0.2;
+
 export interface Spans {
   /** The share of steps that the spans would cover if none overlapped. */
   probability: number;
@@ -12,7 +15,8 @@ export function spanMask(counts: readonly number[], steps: number, { probability
   const random = randomStream('masking');
   const mask = new Float32Array(counts.length * steps);
   for (const [item, count] of counts.entries()) {
-    const wanted = Math.max(fewest, Math.floor((probability * count) / length + random.uniform(0, 1)));
+    const least = Math.min(fewest, Math.floor((SHARE_OF_FEWEST * count) / length));
+    const wanted = Math.max(least, Math.floor((probability * count) / length + random.uniform(0, 1)));
     const starts = random.shuffle(Array.from({ length: Math.max(0, count - length + 1) }, (_, start) => start));
     for (const start of starts.slice(0, Math.min(wanted, Math.floor(count / length)))) {
       mask.fill(1, item * steps + start, item * steps + start + length);
