@@ -7,6 +7,7 @@ import {
   drawTrials,
   InputError,
   type ItemContext,
+  isMainProcess,
   log,
   type RunOptions,
   type Trial,
@@ -82,21 +83,26 @@ function numberSpeakers(train: DynamicItemDataset, hparams: Hparams, resumed: bo
   const { train_annotation, out_n_neurons = Infinity } = hparams;
   const file = labelFile(hparams);
   const found = new CategoricalEncoder().updateFromIterable(train.column<string>('spk_id'));
-  if (resumed && existsSync(file)) {
-    const saved = CategoricalEncoder.fromSaved(file);
-    const added = found.labels.filter((speaker) => !saved.has(speaker));
-    if (added.length === 0) return saved;
-    const remedy = 'Train into a new output_folder, with hparams/finetune.yaml and this run as --pretrained.';
-    const such = `${added.length} are new, such as ${added[0]}`;
-    throw new InputError(`The training speakers are no longer those of ${file}: ${such}. ${remedy}`);
-  }
+  const saved = resumed && existsSync(file) ? CategoricalEncoder.fromSaved(file) : undefined;
+  if (saved && found.labels.every((speaker) => saved.has(speaker))) return saved;
   if (found.length > out_n_neurons) {
     const counts = `${train_annotation} has ${found.length} speakers, and the classifier ${out_n_neurons} outputs`;
     throw new InputError(`${counts}. Give --out_n_neurons=${found.length}.`);
   }
   if (found.length < 2) throw new InputError(`${train_annotation} has one speaker, and training needs two.`);
-  found.save(file);
+  if (!saved && isMainProcess()) found.save(file);
   return found;
+}
+
+/** Call it once the checkpoint is loaded, whose own error says more where the classifier's size has changed too. */
+export function requireSameSpeakers(speakers: CategoricalEncoder, hparams: Hparams): void {
+  const saved = CategoricalEncoder.fromSaved(labelFile(hparams));
+  const added = speakers.labels.filter((speaker) => !saved.has(speaker));
+  if (added.length === 0) return;
+  const such = `${added.length} are new, such as ${added[0]}`;
+  const remedy =
+    'Train into a new output_folder, with this run as --pretrained or a `pretrainer` for its embedding_model.';
+  throw new InputError(`The training speakers are no longer those of ${labelFile(hparams)}: ${such}. ${remedy}`);
 }
 
 export function loadDatasets(hparams: Hparams, resumed = false): Datasets {

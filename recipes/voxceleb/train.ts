@@ -1,6 +1,7 @@
 // Trains a speaker embedding by classifying the training speakers, then tests it on trials.
 import {
   Brain,
+  CategoricalEncoder,
   defineRecipe,
   findTrials,
   gather,
@@ -19,7 +20,7 @@ import {
   type Trial,
   verificationMetrics,
 } from 'sbts';
-import { loadDatasets, loaderOptions } from './data.ts';
+import { loadDatasets, loaderOptions, requireSameSpeakers } from './data.ts';
 import { generateCorpus } from './demo.ts';
 import { type FrontEnd, type Hparams, schema } from './hparams.ts';
 import { loadTestSet } from './trials.ts';
@@ -35,7 +36,7 @@ function frontEnd({ modules, compute_features }: Hparams): FrontEnd {
 }
 
 class SpeakerBrain extends Brain<Hparams, Batch, Tensor> {
-  speakerCount = 0;
+  speakers = new CategoricalEncoder();
   validTrials: Trial[] | undefined;
   errors = this.hparams.error_stats();
   readonly features = frontEnd(this.hparams);
@@ -55,7 +56,7 @@ class SpeakerBrain extends Brain<Hparams, Batch, Tensor> {
     const [waveforms, lengths] = (await augmenter?.forward(sig.data, sig.lengths)) ?? [sig.data, sig.lengths];
     const scores = this.modules.classifier.forward(this.embed(waveforms, lengths)); // [batch, 1, out_n_neurons]
     // Outputs that stand for no speaker would only slow the learning.
-    return this.hparams.use_spare_outputs ? scores : scores.slice([0, 0, 0], [-1, -1, this.speakerCount]);
+    return this.hparams.use_spare_outputs ? scores : scores.slice([0, 0, 0], [-1, -1, this.speakers.length]);
   }
 
   override computeObjectives(scores: Tensor, { id, spk_id_encoded }: Batch, stage: Stage): Tensor {
@@ -74,10 +75,11 @@ class SpeakerBrain extends Brain<Hparams, Batch, Tensor> {
     return undefined;
   }
 
-  /** The published recipe counts each step before it takes it, so that the first is at the foot of the cycle. */
   override onFitStart(): void {
-    const schedule = this.hparams.lr_annealing as Partial<Scheduler> | null;
+    requireSameSpeakers(this.speakers, this.hparams);
     if (this.step > 0) return;
+    // The published recipe counts each step before it takes it, so that the first is at the foot of the cycle.
+    const schedule = this.hparams.lr_annealing as Partial<Scheduler> | null;
     schedule?.afterStep?.();
     this.optimizer.lr = schedule?.rateIn?.(1, this.optimizer) ?? this.optimizer.lr;
   }
@@ -153,7 +155,7 @@ export default defineRecipe({
     return {
       async train() {
         const { train, valid, validTrials, speakers } = data ?? loadDatasets(hparams);
-        Object.assign(brain, { validTrials, speakerCount: speakers.length });
+        Object.assign(brain, { validTrials, speakers });
         await runOnMain(() => prepareSounds(hparams, run_opts.debug));
         const options = loaderOptions(hparams, run_opts);
         await brain.fit(hparams.epoch_counter, train, valid, {

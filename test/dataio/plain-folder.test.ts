@@ -73,6 +73,8 @@ test('train, valid and test folders are respected, and a missing one is drawn fr
     );
     assert.deepEqual(labels(all(corpus)), ['a', 'b']);
   }
+  const strangers = await read(folderOf(numbered(['a', 'b', 'test/c', 'test/d'], 3)), ['speakers']);
+  assert.deepEqual([labels(strangers.train), labels(strangers.test)], [[...'ab'], [...'cd']]);
   for (const classes of [
     ['bus', 'train'],
     ['en', 'tr', 'tt'],

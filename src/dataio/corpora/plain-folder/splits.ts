@@ -71,14 +71,14 @@ export function recordOfManifests(save_folder: string, items: Splittable[]): Spl
   return { files: items.some(({ id }) => files.has(id)) ? files : new Map() };
 }
 
-function lostFrom({ files }: SplitRecord, items: Splittable[]): string[] {
+function lostFrom({ files }: SplitRecord, items: { id: string }[]): string[] {
   if (items.filter(({ id }) => files.has(id)).length === files.size) return [];
   const present = new Set(items.map(({ id }) => id));
   return [...files.keys()].filter((id) => !present.has(id)).sort();
 }
 
 /** Says how the folder and the shares differ from those recorded. */
-export function reportChanges(record: SplitRecord, items: Splittable[], shares: Shares): void {
+export function reportChanges(record: SplitRecord, items: { id: string }[], shares: Shares): void {
   const lost = lostFrom(record, items);
   // With nothing in common, this is a test on other data.
   if (lost.length === record.files.size) return;
@@ -94,6 +94,7 @@ export function reportChanges(record: SplitRecord, items: Splittable[], shares: 
   }
 }
 
+/** Adds `splits` to the record, and stores it. */
 export function writeRecord(file: string, record: SplitRecord, splits: Map<Splittable, Split>, shares: Shares): void {
   const { held_out = shares, files } = record;
   for (const [{ id, fingerprint }, split] of splits) {

@@ -34,7 +34,7 @@ export function groupBy<T, Key>(items: Iterable<T>, keyOf: (item: T) => Key): Ma
   return groups;
 }
 
-/** Among other folders, `train` may be a vehicle and `tr` a language. There a split shows by repeating their names. */
+/** Among other folders, `train` may be a vehicle and `tr` a language. There a split shows by its folders. */
 function splitFolders(paths: string[][]): Set<string> {
   const nested = paths.filter((parts) => parts.length > 1);
   const tops = new Set(nested.map(([top]) => top));
@@ -43,7 +43,12 @@ function splitFolders(paths: string[][]): Set<string> {
   const deep = nested.filter((parts) => parts.length > 2 && splitNamed(parts[0]));
   const homes = groupBy(deep, ([, inner]) => inner);
   const repeated = [...homes].filter(([inner, all]) => tops.has(inner) || all.some(([top]) => top !== all[0][0]));
-  return new Set(repeated.flatMap(([, all]) => all.map(([top]) => top)));
+  const found = new Set(repeated.flatMap(([, all]) => all.map(([top]) => top)));
+  // No one is called `test`, so folders in it are those of speakers or labels that are held out.
+  const flat = new Set(nested.filter((parts) => parts.length === 2).map(([top]) => top));
+  for (const top of named) if (/^(test|valid|eval)/i.test(top) && !flat.has(top)) found.add(top);
+  for (const top of named) if (/^train/i.test(top) && !flat.has(top) && found.size > 0) found.add(top);
+  return found;
 }
 
 /** Every audio file. A split's folder is at the top, as in `train/alice`, or one level down, as in `clean/train`. */

@@ -4,7 +4,7 @@ import { is } from '../../../engine/arguments.ts';
 import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
 import { isFolder, listFiles, listFolders } from '../../folders.ts';
-import { listClips, type Split, withoutExtension } from '../plain-folder/tree.ts';
+import { groupBy, listClips, type Split, withoutExtension } from '../plain-folder/tree.ts';
 
 /** In order of preference, for a recording that is there twice, as after converting VoxCeleb2. */
 export const EXTENSIONS = ['.wav', '.flac', '.m4a'];
@@ -54,19 +54,25 @@ export function speakerRoots(data_folder: string): string[] {
 
 /** Every recording, in order of name. Those of a download's test part are marked. */
 export function listRecordings(roots: string[]): Recording[] {
-  const found = new Map<string, Recording>();
   const rank = (file: string): number => (EXTENSIONS.indexOf(extname(file).toLowerCase()) + 4) % 4;
-  for (const root of roots) {
-    const split = dirname(root).endsWith(`${sep}test`) ? 'test' : undefined;
-    for (const file of listFiles(root)) {
-      const id = withoutExtension(file.slice(root.length + 1)).replaceAll(sep, '/');
-      const other = found.get(id);
-      if (id.includes('/') && (!other || rank(file) < rank(other.file))) {
-        found.set(id, { id, speaker: speakerOf(id), file, split });
+  const homes = groupBy(
+    roots.flatMap((root) => listFolders(root).map((speaker) => ({ root, speaker }))),
+    ({ speaker }) => `${speaker}/`,
+  );
+  // A speaker at a time: a list of a million paths, as they are before use, takes a gigabyte.
+  return [...homes.keys()].sort().flatMap((key) => {
+    const found = new Map<string, Recording>();
+    for (const { root, speaker } of homes.get(key) ?? []) {
+      const split = basename(dirname(root)) === 'test' ? 'test' : undefined;
+      for (const file of listFiles(join(root, speaker))) {
+        const name = withoutExtension(file.slice(root.length + 1));
+        const id = sep === '/' ? name : name.replaceAll(sep, '/');
+        const other = found.get(id);
+        if (!other || rank(file) < rank(other.file)) found.set(id, { id, speaker, file, split });
       }
     }
-  }
-  return [...found.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
+    return [...found.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
+  });
 }
 
 /** The speakers or classes of a plain folder or of a VoxCeleb download, from its folders' names alone. */

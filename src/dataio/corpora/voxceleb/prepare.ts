@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { cpSync, createReadStream, existsSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
 import { z } from 'zod';
 import { declare } from '../../../support/component.ts';
 import { InputError } from '../../../support/errors.ts';
@@ -176,12 +177,7 @@ async function splitUp(recordings: Recording[], settings: Settings, plain: boole
   };
 }
 
-/**
- * Writes train.csv, dev.csv, test.csv and enrol.csv for VoxCeleb or for a folder of speakers' folders, unless the same
- * options and files have done so already. After a stop it goes on where it was.
- */
-export async function prepareVoxceleb(options: VoxcelebOptions): Promise<void> {
-  const settings = parseOptions({ name: 'prepareVoxceleb', schema: voxcelebOptions }, options);
+async function prepare(settings: Settings): Promise<void> {
   const { data_folder, save_folder, verification_pairs_file: verification_file, splits, split_ratio } = settings;
   if (settings.skip_prep) return;
   if (!(split_ratio[0] > 0 && split_ratio[0] + split_ratio[1] === 100 && split_ratio[1] >= 0)) {
@@ -229,5 +225,20 @@ export async function prepareVoxceleb(options: VoxcelebOptions): Promise<void> {
   });
   writeFileAtomic(stampFile, JSON.stringify({ version: 2, ...stamp, sizes: sizes() }));
   log.info(`Prepared ${counts.join(', ')}.`);
+}
+
+/**
+ * Writes train.csv, dev.csv, test.csv and enrol.csv for VoxCeleb or for a folder of speakers' folders, unless the same
+ * options and files have done so already. After a stop it goes on where it was.
+ */
+export async function prepareVoxceleb(options: VoxcelebOptions): Promise<void> {
+  const settings = parseOptions({ name: 'prepareVoxceleb', schema: voxcelebOptions }, options);
+  // Left to itself (0), V8 lets garbage grow to three times the list of recordings before it collects.
+  setFlagsFromString('--heap-growing-percent=25');
+  try {
+    await prepare(settings);
+  } finally {
+    setFlagsFromString('--heap-growing-percent=0');
+  }
 }
 declare(prepareVoxceleb, { options: voxcelebOptions.shape });

@@ -75,16 +75,19 @@ export async function splitRecordings(recordings: Recording[], splitting: Splitt
   const shares = { valid: splitting.split_ratio[1] / 100, test };
   const record = readRecord(file);
   if (record.files.size === 0) record.files = await fromManifests(splitting.save_folder, recordings);
-  const items = recordings.map(
-    ({ id, speaker, split }): Splittable => ({ id, name: id, label: speaker, split: test > 0 ? split : undefined }),
-  );
-  if (splitting.test_only && test > 0 && !items.some(({ id }) => record.files.has(id))) {
-    for (const [at, split] of [...testSplits(items).values()].entries()) recordings[at].split = split;
+  const known = recordings.filter(({ id }) => record.files.has(id)).length;
+  const items = (): Splittable[] =>
+    recordings.map(({ id, speaker, split }) => ({ id, name: id, label: speaker, split: test > 0 ? split : undefined }));
+  if (splitting.test_only && test > 0 && known === 0) {
+    for (const [at, split] of [...testSplits(items()).values()].entries()) recordings[at].split = split;
     return;
   }
-  reportChanges(record, items, shares);
-  if (record.files.size === 0 && test === 0) record.files = drawValidation(recordings, splitting);
-  const splits = assignSplits(items, shares, record, { trials: true });
-  for (const [at, item] of items.entries()) recordings[at].split = splits.get(item);
+  reportChanges(record, recordings, shares);
+  const drawn = record.files.size === 0 && test === 0;
+  if (drawn) record.files = drawValidation(recordings, splitting);
+  // With no new name there is nothing to decide, which saves much memory at full size.
+  const splits =
+    drawn || known === recordings.length ? new Map() : assignSplits(items(), shares, record, { trials: true });
   writeRecord(file, record, splits, shares);
+  for (const recording of recordings) recording.split = record.files.get(recording.id)?.[0];
 }
