@@ -38,8 +38,11 @@ export class TestScores {
     const audio = (samples: Float32Array): Audio => ({ samples, sampleRate: sample_rate });
     const scaled = scaleToMixture(estimates, mixture).map(audio);
     if (this.rows.length < SAMPLES_IN_REPORT) {
-      const separated = Object.fromEntries(scaled.map((source, index) => [`Estimate ${index + 1}`, source]));
-      report.sample(id, { audio: { Mixture: audio(mixture), ...separated } });
+      const pairs = sources.flatMap((source, index) => [
+        [`Source ${index + 1}`, audio(source)],
+        [`Estimate ${index + 1}`, scaled[index]],
+      ]);
+      report.sample(id, { audio: { Mixture: audio(mixture), ...Object.fromEntries(pairs) } });
     }
     if (save_audio && this.rows.length < (n_audio_to_save ?? Infinity)) {
       const file = (part: string): string =>

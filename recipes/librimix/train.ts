@@ -1,8 +1,10 @@
 // Trains a masking separator, such as SepFormer or Conv-TasNet, with permutation-invariant SI-SNR.
 import {
   Brain,
+  calSiSnr,
   defineRecipe,
   InputError,
+  PitWrapper,
   prepareLibriMix,
   Stage,
   separateSources,
@@ -19,6 +21,9 @@ import { startOf } from './start.ts';
 
 /** `estimates` is `[batch, time, speakers]`. */
 type Predictions = Signals & { estimates: Tensor };
+
+/** Puts each estimate beside its source, in the report and in saved audio. */
+const PAIRING = new PitWrapper({ base_loss: calSiSnr });
 
 class Separation extends Brain<Hparams, Batch, Predictions> {
   scores?: TestScores;
@@ -39,12 +44,18 @@ class Separation extends Brain<Hparams, Batch, Predictions> {
   }
 
   override async computeObjectives({ mixtures, sources, estimates }: Predictions, batch: Batch): Promise<Tensor> {
+    const targets = tf.stack(sources, 2);
     if (this.scores) {
       const samples = (signal: Tensor): Float32Array => Float32Array.from(signal.dataSync());
       const truth = { mixture: samples(mixtures), sources: sources.map(samples) };
-      await this.scores.add(batch.id[0], truth, tf.unstack(estimates, 2).map(samples));
+      const { permutations } = PAIRING.forward(estimates, targets);
+      await this.scores.add(
+        batch.id[0],
+        truth,
+        tf.unstack(PAIRING.reorderTensor(estimates, permutations), 2).map(samples),
+      );
     }
-    return this.hparams.loss(tf.stack(sources, 2), estimates);
+    return this.hparams.loss(targets, estimates);
   }
 
   override async onStageEnd(stage: Stage, loss: number, epoch: number): Promise<void> {

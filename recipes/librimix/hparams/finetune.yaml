@@ -6,7 +6,7 @@ pretrained: !PLACEHOLDER # a run, a SpeechBrain model folder or a Hugging Face n
 experiment_name: separator-tuned
 pretrained_separator: null
 
-N_epochs: 5
+N_epochs: 3
 lr: 3e-4
 lr_scheduler: !new:sbts.LinearScheduler { initial_value: !ref <lr>, final_value: !ref <lr> / 4, epoch_count: !ref <number_of_epochs> }
 limit_training_signal_len: true
