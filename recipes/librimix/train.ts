@@ -82,6 +82,8 @@ export default defineRecipe({
         ['Decoder', 'modules.decoder'],
         'sample_rate',
         'num_spks',
+        // What fits in memory depends on the model. A SpeechBrain folder has no such key.
+        'batch_size',
       ],
     }),
   },

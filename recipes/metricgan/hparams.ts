@@ -52,6 +52,7 @@ export const schema = z
     history_portion: share,
     min_mask: share,
     mse_weight: z.number().min(0),
+    mse_exponent: z.number().positive().nullable().default(null),
     discriminator_warmup: z.int().nonnegative().default(0),
     clip_together: z.boolean().default(false),
     dataloader_options: built<LoaderOptions>(),

@@ -26,6 +26,8 @@ import { requireMetric, type Scores, Target } from './target.ts';
 const SHORTEST_SECONDS = 0.4;
 /** Epochs for which a new discriminator learns before a trained generator heeds it. */
 const WARMUP_WHEN_TUNING = 3;
+/** Well under a quiet room's magnitude. A root has an infinite slope at 0. */
+const QUIETEST_BIN = 1e-3;
 /** A steeper learnable sigmoid makes the generator's gradient explode. */
 const STEEPEST_SLOPE = 3.5;
 
@@ -76,7 +78,7 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
 
   /** In training, the generator's loss: the discriminator should give it the best score. Otherwise, minus SI-SNR. */
   async computeObjectives(enhanced: Tensor, batch: Batch, stage: Stage): Promise<Tensor> {
-    const { compute_cost, compute_si_snr, mse_weight } = this.hparams;
+    const { compute_cost, compute_si_snr, mse_weight, mse_exponent } = this.hparams;
     const { data, lengths } = batch.clean;
     if (stage !== Stage.TRAIN) {
       await this.evaluation.append(batch, enhanced);
@@ -84,7 +86,8 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
       return compute_si_snr(enhanced, data, lengths);
     }
     const [spectra, clean] = [this.features(enhanced), this.features(data)];
-    const spectral = (): Tensor => compute_cost(spectra, clean, { length: lengths }).mul(mse_weight);
+    const scaled = (logs: Tensor): Tensor => (mse_exponent ? logs.expm1().add(QUIETEST_BIN).pow(mse_exponent) : logs);
+    const spectral = (): Tensor => compute_cost(scaled(spectra), scaled(clean), { length: lengths }).mul(mse_weight);
     if (this.warmingUp) return spectral();
     const predicted = this.predictScores(spectra, clean);
     return compute_cost(predicted, tf.onesLike(predicted)).add(spectral());
