@@ -11,8 +11,8 @@ import { folderWith } from '../helpers/scratch-files.ts';
 import { flagsOf, train } from './signals.ts';
 
 process.env.SBTS_CACHE = folderWith();
-/** Scoring is nearly all of the time, so validation and test have their real counts only with SBTS_FULL_SIZE=1. */
-const held = (count) => (process.env.SBTS_FULL_SIZE ? count : Math.ceil(count / 10));
+/** LibriMix's real counts take minutes, so without SBTS_FULL_SIZE=1 it has a tenth, as have VoiceBank's held-out sets. */
+const sized = (count) => (process.env.SBTS_FULL_SIZE ? count : Math.ceil(count / 10));
 
 /** Fills `folder` with `<name>.wav` for each name, all one file. */
 function fill(folder, names, samples) {
@@ -23,10 +23,10 @@ function fill(folder, names, samples) {
 }
 const voice = (speaker, seconds) => generateVoice({ speaker, seed: 0, seconds, sampleRate: 8000 }).samples;
 
-test("Libri2Mix's 50,800 training mixtures: preparation goes on after a kill, and the run ends with its scores", async () => {
+test("Libri2Mix's preparation goes on after a kill, and the run ends with a score for each test mixture", async () => {
   const data_folder = folderWith();
   const sources = [0, 1].map((speaker) => voice(speaker, 0.5).slice(2000, 2064));
-  for (const [split, count] of Object.entries({ 'train-360': 50_800, dev: held(3000), test: held(3000) })) {
+  for (const [split, count] of Object.entries({ 'train-360': sized(50_800), dev: sized(3000), test: sized(3000) })) {
     const names = Array.from({ length: count }, (_, i) => `${i % 921}-${split.length}-${i}_${(i + 1) % 921}-0-${i}`);
     for (const [part, samples] of Object.entries({ s1: sources[0], s2: sources[1], mix_clean: mix(sources) })) {
       fill(join(data_folder, 'wav8k/min', split, part), names, samples);
@@ -47,7 +47,7 @@ test("Libri2Mix's 50,800 training mixtures: preparation goes on after a kill, an
     const { openSync } = fs;
     let opened = 0;
     fs.openSync = (file, ...rest) => {
-      if (String(file).endsWith('.wav') && ++opened === 20000) process.kill(process.pid, 'SIGKILL');
+      if (String(file).endsWith('.wav') && ++opened === ${sized(20_000)}) process.kill(process.pid, 'SIGKILL');
       return openSync(file, ...rest);
     };
     syncBuiltinESMExports();`;
@@ -68,8 +68,11 @@ test("Libri2Mix's 50,800 training mixtures: preparation goes on after a kill, an
 
   const { said, test: scores } = await train('librimix', 'small.yaml', { ...values, output_folder });
   assert.match(said, /going on from the \d{4,} files/);
-  assert.equal(readManifest(join(output_folder, 'save/train.csv')).length, 50_800);
-  assert.equal(readTable(join(output_folder, 'test_results.csv'), { columns: ['snt_id'] }).rows.length, held(3000) + 1);
+  assert.equal(readManifest(join(output_folder, 'save/train.csv')).length, sized(50_800));
+  assert.equal(
+    readTable(join(output_folder, 'test_results.csv'), { columns: ['snt_id'] }).rows.length,
+    sized(3000) + 1,
+  );
   assert.ok(Number.isFinite(scores.si_snri));
 });
 
@@ -80,8 +83,8 @@ test("VoiceBank-DEMAND's 11,572 training pairs go from preparation to the test",
     Array.from({ length: count }, (_, i) => `p${speakers[i % speakers.length]}_${i}`);
   const others = Array.from({ length: 26 }, (_, i) => 240 + i);
   const parts = {
-    trainset_28spk: [...namesOf(10_802, others), ...namesOf(held(770), [226, 287])],
-    testset: namesOf(held(824), [232, 257]),
+    trainset_28spk: [...namesOf(10_802, others), ...namesOf(sized(770), [226, 287])],
+    testset: namesOf(sized(824), [232, 257]),
   };
   for (const [part, names] of Object.entries(parts)) {
     fill(join(data_folder, `clean_${part}_wav`), names, clean);
@@ -101,7 +104,7 @@ test("VoiceBank-DEMAND's 11,572 training pairs go from preparation to the test",
     number_of_epochs: 1,
   });
   assert.equal(Object.keys(JSON.parse(readFileSync(join(folder, 'save/train.json'), 'utf8'))).length, 10_802);
-  assert.equal(readdirSync(join(folder, 'enhanced_wavs')).length, held(824));
+  assert.equal(readdirSync(join(folder, 'enhanced_wavs')).length, sized(824));
   assert.ok(Number.isFinite(scores.stoi));
 });
 
