@@ -47,6 +47,8 @@ test('"YAML and overrides" prints a configuration', () => {
 
 test("the README's demo trains, and its run verifies a speaker", () => {
   rmSync(join(cwd, 'mine'), { recursive: true, force: true });
-  const quick = commandsOf('README.md').filter((words) => !words.some((word) => /^--data_folder|^facebook\//.test(word)));
+  const quick = commandsOf('README.md').filter(
+    (words) => !words.some((word) => /^--data_folder|^facebook\//.test(word)),
+  );
   assert.match(quick.map(sbts).join(''), /test eer: [\s\S]*Same speaker/);
 });
