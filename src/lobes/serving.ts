@@ -47,8 +47,6 @@ export interface RecognitionParts<Model = CtcNetwork> {
   tokenizer: CharacterTokenizer;
   /** The longest input that the model knows from training. Longer recordings run in windows of this length. */
   window_seconds?: number;
-  /** The context at each end of a window, whose frames the window beside it gives. By default a quarter of it. */
-  margin_seconds?: number;
   beam_size?: number;
   /** The chunking that suits the model on a stream, if it was trained with dynamic chunks. */
   streaming?: DynChunkTrainConfig;

@@ -3,7 +3,8 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { CharacterTokenizer, exportModel, generateVoice, loadModel, Recognizer, tf } from 'sbts';
+import { CharacterTokenizer, exportModel, generateVoice, joinSamples, loadModel, Recognizer, tf } from 'sbts';
+import { windowsBetweenPauses } from '../../src/inference/recognition/pauses.ts';
 import { startHub } from '../helpers/hub.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 
@@ -31,15 +32,37 @@ test('a model that was only pre-trained says how to tune it', async () => {
   );
 });
 
-test('windows give each frame of a long recording once, and 100 samples give one', async () => {
+test('windows give each frame of a long recording once, and 50 samples give one', async () => {
   const { parts } = await Recognizer.load(saved('wav2vec2'));
-  const windowed = new Recognizer({ ...parts, window_seconds: 0.2, margin_seconds: 0.02 });
+  const windowed = new Recognizer({ ...parts, window_seconds: 0.2 });
   const { samples } = generateVoice({ seconds: 1 });
-  for (const length of [50, 2881, 2880, 15_999]) {
+  for (const length of [50, 3200, 3201, 15_999]) {
     const { frames } = await windowed.logProbabilities({ samples: samples.subarray(0, length), sampleRate: 16000 });
     // The test's convolutions reach over 65 samples, and step by 40.
     assert.equal(frames, Math.max(1, Math.floor((length - 65) / 40) + 1));
   }
+});
+
+test('a long recording is cut in its pauses, so that a loud voice does not share a window with a quiet one', async () => {
+  const said = (seconds, level) => Float32Array.from({ length: seconds * 1000 }, (_, n) => level * Math.sin(n));
+  const samples = joinSamples([
+    said(5, 0.5),
+    said(1, 1e-4),
+    said(4, 0.01),
+    said(0.2, 0),
+    said(3, 0.01),
+    said(1, 0),
+    said(30, 0.5),
+  ]);
+  const cuts = [0];
+  for await (const [window, { count }] of windowsBetweenPauses({ samples, sampleRate: 1000 }, 1000, {
+    step: 20,
+    longest: 800,
+  })) {
+    assert.ok(window.length <= 16_000);
+    if (count > 0) cuts.push(cuts.at(-1) + count / 50);
+  }
+  assert.ok(Math.abs(cuts[1] - 5.5) < 0.1 && Math.abs(cuts[2] - 13.7) < 0.1 && cuts[3] > 20, `${cuts}`);
 });
 
 test('words have the times of their first and last labels', async () => {

@@ -13,6 +13,7 @@ import { requireFinite } from '../shared/finite.ts';
 import { nextTurn } from '../shared/pieces.ts';
 import { type Recording, slidingWindows } from '../shared/sliding-windows.ts';
 import { onTwin, withTwin } from '../shared/twin.ts';
+import { type Stretch, windowsBetweenPauses } from './pauses.ts';
 
 export interface TranscribeOptions {
   /** Prefixes that the beam search keeps; 1 decodes greedily. By default the model's `beam_size`. */
@@ -29,12 +30,6 @@ export interface TimedWord {
   word: string;
   start: number;
   end: number;
-}
-
-/** Some of a window's frames. A count of -1 runs to its end. */
-interface Stretch {
-  first: number;
-  count: number;
 }
 
 /** Runs `network` on a window, and hands `use` the frames of `stretch`. */
@@ -164,11 +159,12 @@ export class Recognizer<Model extends CtcTransformer | CtcNetwork = CtcTransform
   }
 
   private async *inWindows(recording: Recording): AsyncGenerator<Float32Array> {
-    const { window_seconds = 20, margin_seconds = window_seconds / 4 } = this.parts;
-    const [hop, margin] = [window_seconds / 2 - margin_seconds, margin_seconds].map((seconds) =>
-      Math.ceil(seconds / this.frameSeconds),
-    );
-    for await (const [samples, stretch] of this.windows(recording, 2 * hop, margin)) {
+    const { model, window_seconds = 20 } = this.parts;
+    const margin = Math.ceil(window_seconds / this.frameSeconds / 4);
+    const windows = takesFeatures(model)
+      ? this.windows(recording, 2 * margin, margin)
+      : windowsBetweenPauses(recording, this.sampleRate, { step: model.frameSamples, longest: 4 * margin });
+    for await (const [samples, stretch] of windows) {
       yield requireFinite(await onTwin(this, this.scoreWindow, samples, stretch), recording, samples);
     }
   }

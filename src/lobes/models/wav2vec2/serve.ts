@@ -16,13 +16,11 @@ import { blankStart } from './weights.ts';
 
 /** These models were trained on up to 35 s. */
 const WINDOW_SECONDS = 32;
-/** Enough context to get the words at a cut right. */
-const MARGIN_SECONDS = 3;
 
 function decoding(model: TrainedModel): Omit<RecognitionParts, 'model' | 'tokenizer'> {
   const window_seconds = Number(model.value('window_seconds') ?? WINDOW_SECONDS);
   const beam_size = model.value('beam_size') ?? model.value(['test_beam_search', 'beam_size']) ?? 1;
-  return { window_seconds, margin_seconds: Math.min(MARGIN_SECONDS, window_seconds / 4), beam_size: Number(beam_size) };
+  return { window_seconds, beam_size: Number(beam_size) };
 }
 
 /** The hyperparameters that a folder of `transformers` stands for. */
