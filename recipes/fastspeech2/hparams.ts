@@ -63,6 +63,8 @@ export const schema = z.object({
   progress_samples_interval: count,
   progress_sample_logger: built(ProgressSampleLogger),
   vocoder: z.string().nullable().default(null),
+  /** SpeechBrain's files name the vocoder here, and only its kind as `vocoder`. */
+  vocoder_source: z.string().nullish(),
 });
 
 export type Hparams = z.output<typeof schema>;

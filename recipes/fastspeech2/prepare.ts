@@ -27,11 +27,11 @@ type ScriptReader = (row: LJSpeechRow) => Script;
 const MOST_DROPPED = 0.5;
 
 export async function prepare(hparams: Hparams): Promise<void> {
-  const { demo_corpus, data_folder, save_folder, sample_rate, lexicon, text_cleaners, symbols, vocoder } = hparams;
+  const { demo_corpus, data_folder, save_folder, sample_rate, lexicon, text_cleaners, symbols } = hparams;
   if (demo_corpus?.folder === data_folder)
     generateLJSpeech(data_folder, { clips: demo_corpus.clips, sampleRate: sample_rate });
   await prepareLJSpeech(hparams);
-  await keepVocoder({ vocoder, save_folder, mel: melOf(hparams) });
+  await keepVocoder({ vocoder: hparams.vocoder_source ?? hparams.vocoder, save_folder, mel: melOf(hparams) });
   if (lexicon) return;
   const [train, ...others] = Object.values(loadLJSpeech(hparams)).map((split) => split.column<string>('label'));
   const n_symbols = hparams.modules.model.options.n_char;

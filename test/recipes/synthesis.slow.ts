@@ -6,6 +6,7 @@ import { describe, test } from 'node:test';
 import { bucketOrder } from '../../recipes/mstacotron2/data.ts';
 import {
   generateVoice,
+  HifiganDiscriminator,
   joinSamples,
   loadModel,
   Random,
@@ -17,6 +18,7 @@ import {
 } from '../../src/index.ts';
 import { readEmbeddingCache } from '../../src/lobes/models/mstacotron2/embedding-cache.ts';
 import { setLogSink } from '../../src/support/log.ts';
+import { loadCase } from '../helpers/parity.ts';
 import { assertResumesExactly } from '../helpers/resume.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 import { fixture, flagsOf, plainFolder, TINY, train, voices } from './synthesis.ts';
@@ -160,6 +162,13 @@ describe('a tuned MSTacotron2', () => {
 });
 
 describe('HiFi-GAN', () => {
+  test("has SpeechBrain's discriminator at the published size, by name and shape", () => {
+    const discriminator = new HifiganDiscriminator();
+    const shapes = Object.fromEntries(Array.from(discriminator.stateDict(), ([name, { shape }]) => [name, shape]));
+    discriminator.dispose();
+    assert.deepEqual(shapes, loadCase('hifigan/losses').options.published);
+  });
+
   test('learns, and resumes exactly in its adversarial phase', async () => {
     const values = {
       ...TINY.hifigan,

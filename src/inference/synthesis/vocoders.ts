@@ -45,7 +45,9 @@ declare(vocoderFor, { args: { mel: is.object, source: is.optional.text, trust_co
 
 /** The vocoder that a model keeps or names. It speaks through Griffin-Lim if it has none that can be used. */
 export async function ownVocoder(model: TrainedModel, made: MelUser, trust_code?: boolean): Promise<Vocoder> {
-  const [kept, named] = [model.file(join(VOCODER_FOLDER, SOURCE_FILE)), model.value('vocoder')];
+  const kept = model.file(join(VOCODER_FOLDER, SOURCE_FILE));
+  // In SpeechBrain's FastSpeech2 files, `vocoder` is only the kind.
+  const named = model.value('vocoder_source') ?? model.value('vocoder');
   const source = kept ? join(kept, '..') : typeof named === 'string' ? namedBy(model, named) : undefined;
   try {
     return await pairedVocoder(made, source, trust_code);
