@@ -29,6 +29,8 @@ export interface Device<Held extends DeviceArray = DeviceArray> {
   download(array: Held): TensorData;
   free(array: Held): void;
   run(graph: Graph, args: Argument<Held>[]): Held[];
+  /** Starts all that it has recorded. */
+  flush?(): void;
   /** Where the array lies in the device's memory, once all work on it has ended. Undefined if that cannot be told. */
   addressOf?(array: Held): bigint | undefined;
 }

@@ -47,8 +47,10 @@ export const END = 2 ** 31 - 1;
 export interface Traits {
   /** It is for a native device alone, and may use TensorFlow's own ops. */
   native?: boolean;
-  /** A device that records runs it by itself, uncompiled: it comes in too many forms, or is one call to a library. */
+  /** A device that records runs it by itself, uncompiled, since it comes in many forms. */
   apart?: boolean;
+  /** It is one call to a library, which no compiler can see into. */
+  opaque?: boolean;
   /** It is elementwise on float tensors of one shape, and is called for many in a row, which may run as one. */
   bundled?: boolean;
 }

@@ -1,5 +1,6 @@
 import { is } from '../engine/arguments.ts';
-import { noGrad, type Parameter, type Tensor } from '../engine/index.ts';
+import type { Parameter, Tensor } from '../engine/index.ts';
+import { powerIteration } from '../engine/ops/power-iteration.ts';
 import { declare } from '../support/component.ts';
 import { type Initializer, init, Module } from './module.ts';
 
@@ -44,15 +45,12 @@ export class SpectralNorm extends Module {
   forward(): Tensor {
     const { original, u, v } = this;
     const matrix = original.reshape([u.size, v.size]);
-    const unit = (x: Tensor): Tensor => x.div(x.square().sum().sqrt().maximum(this.eps));
-    const timesV = (): Tensor => matrix.mul(v).sum(1);
     for (let iteration = 0; this.training && iteration < this.iterations; iteration++) {
-      noGrad(() => {
-        v.assign(unit(matrix.mul(u.expandDims(1)).sum(0)));
-        u.assign(unit(timesV()));
-      });
+      const [left, right] = powerIteration(matrix, u, this.eps);
+      u.assign(left);
+      v.assign(right);
     }
-    return original.div(timesV().mul(u).sum());
+    return original.div(matrix.mul(v).sum(1).mul(u).sum());
   }
 }
 declare(SpectralNorm, {

@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
 import { test } from 'node:test';
 import { OWN_CASES, STANDARD_CASES } from '../../src/diagnostics/kernel-cases.ts';
-import { scope, tf } from '../../src/engine/index.ts';
+import { conv2d, randomNormal, scope, tf } from '../../src/engine/index.ts';
+import { conv2dByRows } from '../../src/engine/ops/conv2d.ts';
 import { checkGradients } from '../helpers/gradcheck.ts';
 import { assertClose } from '../helpers/parity.ts';
 
@@ -27,3 +28,11 @@ for (const each of STANDARD_CASES) {
 for (const { name, run, inputs } of [...STANDARD_CASES, ...OWN_CASES]) {
   test(`the gradient of ${name} matches finite differences`, () => checkGradients(run, inputs()));
 }
+
+test('the conv2d of a card without cuDNN gives what the usual one does', () => {
+  const [x, weight, bias] = [[2, 3, 11, 12], [4, 3, 3, 2], [4]].map((shape) => randomNormal(shape));
+  const expected = conv2d(x, weight, bias, { stride: [2, 3], dilation: [2, 1] });
+  const actual = conv2dByRows(x, weight, bias, [2, 3], [2, 1]);
+  assert.deepEqual(actual.shape, expected.shape);
+  assert.ok(actual.sub(expected).abs().max().dataSync()[0] < 1e-4);
+});

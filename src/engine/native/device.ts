@@ -68,6 +68,10 @@ export class NativeDevice implements Device<Recorded> {
     return target instanceof BigInt64Array ? Int32Array.from(target, Number) : target;
   }
 
+  flush(): void {
+    this.recorder.flush();
+  }
+
   addressOf(array: Recorded): bigint | undefined {
     if (array.values || array.stored.type !== 'float32') return undefined;
     return this.tf.addressOf(this.recorder.handleOf(array));

@@ -1,8 +1,9 @@
 import { differentiable } from '../autograd.ts';
 import { type Tensor, tf, upTo } from '../core.ts';
-import { kernel } from '../kernel.ts';
+import { kernel, onNative } from '../kernel.ts';
 import { convolve } from './blocked-conv.ts';
-import { checkLength, spaced } from './frames.ts';
+import { conv1d } from './conv1d.ts';
+import { checkLength, frame, spaced } from './frames.ts';
 import { hasNativeConvolution, nativeConvolution } from './native-conv.ts';
 
 type Pair = readonly [number, number];
@@ -39,6 +40,25 @@ const filterGradient = kernel<{ size: Pair; dilations: Pair }>(
   },
 );
 
+/** An unpadded conv2d as a conv1d along the width, whose channels are the rows that the filter covers. */
+export function conv2dByRows(
+  x: Tensor,
+  weight: Tensor,
+  bias: Tensor | undefined,
+  strides: Pair,
+  dilations: Pair,
+): Tensor {
+  const [batch, channels, height, width] = x.shape;
+  const [outputs, , rows, columns] = weight.shape;
+  const windows = frame(x.transpose([0, 2, 3, 1]).reshape([batch, height, -1]), rows, strides[0], dilations[0]);
+  const lines = windows
+    .reshape([-1, rows, width, channels])
+    .transpose([0, 2, 3, 1])
+    .reshape([-1, width, channels * rows]);
+  const y = conv1d(lines, weight.reshape([outputs, -1, columns]), bias, { stride: strides[1], dilation: dilations[1] });
+  return y.reshape([batch, -1, y.shape[1], outputs]).transpose([0, 3, 1, 2]);
+}
+
 /** PyTorch's conv2d: `x` is [batch, in, height, width] and `weight` [out, in / groups, height, width]. */
 export function conv2d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv2dOptions = {}): Tensor {
   const { groups = 1 } = options;
@@ -73,6 +93,8 @@ export function conv2d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv2d
   const size: Pair = [weight.shape[2], weight.shape[3]];
   const reach = size.map((taps, axis) => (taps - 1) * dilations[axis]);
   for (const axis of [0, 1]) checkLength(x.shape[2 + axis], reach[axis] + 1);
+  // A card whose cuDNN has failed its check.
+  if (onNative()) return conv2dByRows(x, weight, bias, strides, dilations);
 
   return differentiable([x, weight, bias], (save, needs) => {
     const [heldX, heldWeight] = [needs[1] ? save(x) : x, needs[0] ? save(weight) : weight];

@@ -20,13 +20,13 @@ interface Layer {
   states: Tensor[][];
 }
 
-const APART = { apart: true };
+const OPAQUE = { opaque: true };
 const forward = kernel<boolean>(
   'lstm',
   (g, inputs, training) => g.ops('CudnnLstm', inputs, 4, { training: Number(training) }),
-  APART,
+  OPAQUE,
 );
-const backward = kernel('lstm gradient', (g, inputs) => g.ops('CudnnLstmGradient', inputs, 4), APART);
+const backward = kernel('lstm gradient', (g, inputs) => g.ops('CudnnLstmGradient', inputs, 4), OPAQUE);
 
 function run(x: Tensor, directions: Weights[], initial: Tensor[][], steps: number[]): Layer {
   // cuDNN takes one buffer: the matrices of every direction, then the biases.

@@ -38,6 +38,8 @@ function resultsOf(operation: Operation, shapes: number[][]): TensorData[] {
 
 /** Why the fused operation is not to be trusted, if it is not. */
 export function faultOf({ shapes, fused, plain }: Trial): string | undefined {
+  // A failure spoils all that runs with it.
+  currentDevice().flush?.();
   try {
     const [actual, expected] = computeAs({ precision: 'fp32', compile: false }, () =>
       [fused, plain].map((each) => resultsOf(each, shapes)),

@@ -33,7 +33,13 @@ export class Recorder<Planned extends Plan> {
     }
     for (const arg of args) if (isView(arg)) arg.array.holders++;
     const outputs = given ?? plan.outputs.map((output) => new Recorded(output.shape, output.dtype, output));
-    this.calls.push({ name: graph.name, plan, args, outputs, compile: mode.compile && !plan.apart });
+    this.calls.push({
+      name: graph.name,
+      plan,
+      args,
+      outputs,
+      compile: mode.compile && !plan.apart && !graph.traits.opaque,
+    });
     return outputs;
   }
 
