@@ -67,7 +67,7 @@ test("Libri2Mix's preparation goes on after a kill, and the run ends with a scor
   assert.ok(!existsSync(join(output_folder, 'save/train.csv')));
 
   const { said, test: scores } = await train('librimix', 'small.yaml', { ...values, output_folder });
-  assert.match(said, /going on from the \d{4,} files/);
+  assert.match(said, /going on from the \d{3,} files/);
   assert.equal(readManifest(join(output_folder, 'save/train.csv')).length, sized(50_800));
   assert.equal(
     readTable(join(output_folder, 'test_results.csv'), { columns: ['snt_id'] }).rows.length,

@@ -15,4 +15,4 @@ clip_together: false
 number_of_samples: 4
 generator_samples: 150
 mse_weight: 100
-mse_exponent: 0.3 # quiet noise counts for little in log(1 + magnitude), and for much to a listener
+mse_exponent: 0.5 # quiet noise counts for little in log(1 + magnitude), and for much to a listener

@@ -28,7 +28,7 @@ generator_samples: null # more pairs for the generator, whose steps are cheaper;
 history_portion: 0.2 # the share of the history that each epoch replays
 min_mask: 0.05
 mse_weight: 0 # of the error in log magnitudes, added to the generator's loss
-mse_exponent: null # or a power of the magnitudes, such as 0.3, in which to measure that error
+mse_exponent: null # or a power of the magnitudes, such as 0.5, in which to measure that error
 discriminator_warmup: 0 # epochs before the generator heeds the discriminator
 clip_together: true # the gradients of both networks count in max_grad_norm; false is faster
 G_lr: 5e-4
