@@ -5,7 +5,7 @@ import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Argument, program } from 'commander';
 import { describeHost, type HostResult } from './host-costs.ts';
-import { nullDriverEnv } from './null-cuda/build.ts';
+import { NEEDS, nullDriverEnv } from './null-cuda/build.ts';
 import type { Measurement } from './workload.ts';
 
 interface Result extends Measurement {
@@ -108,8 +108,7 @@ function timeSteps(name: string): Result | null {
 }
 
 function timeHost(name: string): HostResult | null {
-  const env =
-    nullDriverEnv() ?? program.error('--host needs Linux on x64, and `sbts setup tensorflow` or `sbts setup cuda`.');
+  const env = nullDriverEnv() ?? program.error(`--host needs ${NEEDS}.`);
   if (!hasPeerFor(name)) return null;
   const costs = measure<HostResult>(
     process.execPath,

@@ -62,11 +62,17 @@ function build(folder: string, installed: string, framework: string): void {
   renameSync(staging, folder);
 }
 
-/** The environment in which `--device=cuda` runs on the null driver. Undefined without a TensorFlow from the wheel. */
+/** What the null driver needs. TensorFlow compiles some of its GPU kernels at first use, with a file from NVIDIA's compiler. */
+export const NEEDS =
+  'Linux on x64, and `sbts setup cuda`; or `sbts setup tensorflow`, with XLA_FLAGS=--xla_gpu_cuda_data_dir=DIR for the ' +
+  'folder nvidia/cuda_nvcc of the PyPI package nvidia-cuda-nvcc-cu12';
+
+/** The environment in which `--device=cuda` runs on the null driver. Undefined without `NEEDS`. */
 export function nullDriverEnv(): Record<string, string> | undefined {
   const installed = dirname(findBinding('cuda') ?? findBinding('tensorflow') ?? '');
   const framework = join(installed, 'site/tensorflow/libtensorflow_framework.so.2');
   if (process.platform !== 'linux' || process.arch !== 'x64' || !existsSync(framework)) return undefined;
+  if (!existsSync(join(installed, 'site/nvidia/cuda_nvcc')) && !process.env.XLA_FLAGS) return undefined;
   const hash = createHash('sha256')
     .update(readFileSync(SOURCE))
     .update(readFileSync(import.meta.filename))

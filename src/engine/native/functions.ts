@@ -26,6 +26,7 @@ export class Functions {
   capacity = 100_000;
   private readonly entries = new Map<string, Entry>();
   private size = 0;
+  private round = 0;
   private readonly tf: TensorFlow;
 
   constructor(tf: TensorFlow) {
@@ -39,6 +40,7 @@ export class Functions {
 
   /** Runs the pieces in order, and calls `done` with the handles of the outputs of each. */
   play(pieces: Piece<NativePlan>[], done: (handles: bigint[]) => void): void {
+    const round = this.round++;
     const literals = pieces.map(literalsOf);
     // A piece may come several times, so all its constants are seen before any function is written.
     const entries = pieces.map((piece, at) => this.entryOf(piece, literals[at]));
@@ -51,7 +53,7 @@ export class Functions {
     const numbers = values.length > 0 ? this.upload(values) : undefined;
     try {
       for (const [at, piece] of pieces.entries())
-        done(this.call(entries[at], { piece, literals: literals[at], numbers, place: places[at] }));
+        done(this.call(entries[at], { piece, literals: literals[at], numbers, place: places[at], round }));
     } finally {
       if (numbers) this.tf.release(numbers);
       this.trim();

@@ -15,6 +15,8 @@ export interface Run {
   /** The one vector that has gone up for all the pieces, and where this piece's part of it begins. */
   numbers: bigint | undefined;
   place: number;
+  /** Counts the times that pieces were handed over. */
+  round: number;
 }
 
 export function literalsOf({ calls }: Piece<NativePlan>): Literal[] {

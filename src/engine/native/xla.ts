@@ -19,11 +19,12 @@ function shapesOf({ piece, literals }: Run): string {
   return shapes;
 }
 
-/** The forms of one piece that XLA has compiled. Compiling takes seconds, so it waits for shapes to come a second time. */
+/** The forms of one piece that XLA has compiled. Compiling takes seconds, so it waits for shapes to come in a later step. */
 export class Compilations {
   /** By their shapes. `groups` is what was known of the other constants when each was written. */
   readonly functions = new Map<string, { compiled: PieceFunction; groups: string }>();
-  private readonly seen = new Set<string>();
+  /** The round in which each set of shapes first came. */
+  private readonly seen = new Map<string, number>();
   private failed = false;
 
   /** The handles of the piece's outputs, or undefined where it is to run uncompiled this time. */
@@ -33,8 +34,8 @@ export class Compilations {
     const [shapes, { groups }] = [shapesOf(run), constants];
     const known = functions.get(shapes);
     if (known?.groups === groups) return known.compiled.call(run);
-    if (!known && (functions.size >= MAX_COMPILED || !seen.has(shapes))) {
-      if (seen.size < MAX_SHAPES_SEEN) seen.add(shapes);
+    if (!known && (functions.size >= MAX_COMPILED || (seen.get(shapes) ?? run.round) === run.round)) {
+      if (seen.size < MAX_SHAPES_SEEN && !seen.has(shapes)) seen.set(shapes, run.round);
       if (seen.size > MAX_COMPILED) log.once('warn', CHANGING_SHAPES);
       return undefined;
     }
