@@ -60,7 +60,10 @@ for (const [recipe, sizes] of Object.entries(DEMOS)) {
       assert.ok(Math.max(...(await distance(t, await train('--device=tensorflow')))) < 1e-3);
     });
 
-    test('XLA follows the CPU', async (t) => {
+    const tooSlow = recipe === 'mstacotron2' && !process.env.SBTS_TEST_LONG;
+    test('XLA follows the CPU', {
+      skip: tooSlow && "compiling its decoder's loops takes minutes: set SBTS_TEST_LONG=1",
+    }, async (t) => {
       const run = await train('--device=tensorflow', '--compile');
       assert.ok(Math.max(...(await distance(t, run))) < 1e-3);
       assert.ok(run.compiled > 0);

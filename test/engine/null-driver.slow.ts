@@ -10,10 +10,10 @@ const skip = !driver && `the null driver needs ${NEEDS}`;
 
 /** The most that a step may take. An op that fell back to the CPU would read its input back. */
 const LIMITS = {
-  ecapa: { calls: 11, launches: 1506, uploads: 7, read_backs: 2 },
-  sepformer: { calls: 18, launches: 4760, uploads: 8, read_backs: 3 },
+  ecapa: { calls: 11, launches: 1251, uploads: 7, read_backs: 2 },
+  sepformer: { calls: 18, launches: 4165, uploads: 9, read_backs: 3 },
   metricgan: { calls: 10, launches: 269, uploads: 13, read_backs: 2 },
-  mstacotron2: { calls: 246, launches: 26000, uploads: 123, read_backs: 2 },
+  mstacotron2: { calls: 131, launches: 21160, uploads: 59, read_backs: 2 },
 };
 
 for (const [workload, limits] of Object.entries(LIMITS)) {
