@@ -42,7 +42,7 @@ test('every stored type reads as float32, int32 or bool', () => {
 });
 
 test("what Python's library wrote is written again with the same data, whatever the order given", () => {
-  const source = join(import.meta.dirname, '../vectors/training.safetensors');
+  const source = join(import.meta.dirname, '../vectors/separation-losses.safetensors');
   const { tensors, metadata } = readSafetensors(source);
   const file = join(folderWith(), 'copy.safetensors');
   writeSafetensors(file, [...tensors].reverse(), metadata);

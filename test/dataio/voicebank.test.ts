@@ -118,7 +118,7 @@ test('unequal lengths, unequal rates and a missing partner are all reported by i
   delete files[`${folder}/p230_001.wav`];
   const options = optionsFor(files);
   const faults =
-    /p227_001: .*8000 samples .* 12000.*\n {2}p228_001: .*16000 Hz, .* 8000 Hz.*\n {2}p230_001: .* is missing/;
+    /p227_001: .*8000 samples, .* 12000.*\n {2}p228_001: .*16000 Hz, .* 8000 Hz.*\n {2}p230_001: .* is missing/;
   await assert.rejects(prepareVoicebank(options), faults);
   assert.ok(!existsSync(options.train_annotation));
 });

@@ -302,8 +302,8 @@ describe('a run folder', () => {
   test('a key that the recipe needs and the file lacks is named', async () => {
     const folder = folderWith({ 'a.yaml': 'output_folder: !PLACEHOLDER\nData_folder: x' });
     const flags = parseFlags([`--output_folder=${join(folder, 'run')}`]);
-    const run = trainRun(await planRun('classifier', join(folder, 'a.yaml'), flags, registry));
-    await refuses(run, /a\.yaml does not set `data_folder`.*It has `Data_folder`/);
+    const run = planRun('classifier', join(folder, 'a.yaml'), flags, registry).then(trainRun);
+    await refuses(run, /a\.yaml: the recipe needs `data_folder`, which is not set\. It has `Data_folder`/);
     assert.deepEqual(readdirSync(folder), ['a.yaml']);
   });
 
