@@ -5,6 +5,8 @@ import { cpSync, existsSync, readdirSync, readFileSync, rmSync, symlinkSync, wri
 import { join } from 'node:path';
 import { before, describe, test } from 'node:test';
 import { pathToFileURL } from 'node:url';
+import { shippedRecipes } from '../../src/core/runs/recipe.ts';
+import { exampleFiles } from '../docs/markdown.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 
 const root = join(import.meta.dirname, '../..');
@@ -74,8 +76,6 @@ const sources = {
 
 const userCode = `
 import { type LoadedModel, Linear, loadModel, type Tensor, tf } from 'sbts';
-import { shippedRecipes } from '../../src/core/runs/recipe.ts';
-import { exampleFiles } from '../docs/markdown.ts';
 const y: Tensor = new Linear({ input_size: 2, n_neurons: 3 }).forward(tf.ones([1, 2]));
 const model: LoadedModel = await loadModel('results/mine/demo/1');
 console.log(JSON.stringify([y.shape, model.task]));
