@@ -34,7 +34,7 @@ class Whole {
   readonly parts: Recorded[] = [];
   array: Recorded | undefined;
   private dropped = 0;
-  private readonly bundle: Bundle;
+  readonly bundle: Bundle;
 
   constructor(bundle: Bundle) {
     this.bundle = bundle;
@@ -74,7 +74,11 @@ export class Bundle {
 
   /** Adds a call whose tensors all have one shape, and gives its outputs. */
   add(args: Argument<Recorded>[], shape: readonly number[]): Recorded[] {
-    for (const arg of args) if (isView(arg)) arg.array.holders++;
+    for (const arg of args.filter(isView)) {
+      // Two open bundles that read each other's outputs could not be put in order.
+      (arg.array.source as Whole | undefined)?.bundle.close();
+      arg.array.holders++;
+    }
     this.members.push(args);
     const stored = { shape: [sizeOf(shape)], type: 'float32' };
     const outputs = this.wholes.map((whole) => {
