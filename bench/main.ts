@@ -107,9 +107,12 @@ function timeSteps(name: string): Result | null {
   };
 }
 
+/** Those whose peer can be made narrow. */
+const HOST_WORKLOADS = ['ecapa', 'sepformer', 'metricgan', 'mstacotron2'];
+
 function timeHost(name: string): HostResult | null {
   const env = nullDriverEnv() ?? program.error(`--host needs ${NEEDS}.`);
-  if (!hasPeerFor(name)) return null;
+  if (!HOST_WORKLOADS.includes(name)) return null;
   const costs = measure<HostResult>(
     process.execPath,
     ['--import', 'tsx', join(here, 'host.ts'), name],

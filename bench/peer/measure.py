@@ -21,7 +21,8 @@ MIN_SECONDS = 3
 name, mode, threads = sys.argv[1:4]
 torch.set_num_threads(int(threads))
 torch.manual_seed(0)
-run = importlib.import_module(name).setup(narrow=mode == "host").get("step" if mode == "host" else mode)
+setup = importlib.import_module(name).setup
+run = setup(narrow=True)["step"] if mode == "host" else setup().get(mode)
 if run is None:
     print("null")
     sys.exit()
