@@ -17,10 +17,25 @@ export type AlignOptions = Omit<OptionsIn<typeof CTCSegmentation>, 'asr_model' |
   name?: string;
 };
 
+/** Seconds of the pause after an utterance that its segment keeps, as it does of the one before. */
+const PAUSE_KEPT = 0.5;
+
+/** wav2vec 2.0 ends every word with a space, an utterance's last too. Left out, its frames would draw the next one's start. */
+const closesWords = ({ parts, tokens }: AnyRecognizer): boolean => !('features' in parts.model) && tokens.includes(' ');
+
+/** The search leaves such a model's utterance at its last label. */
+function keepPauses({ input, result: { segments } }: CTCSegmentationTask): void {
+  const duration = input.lpz.frames * input.config.index_duration;
+  for (const [index, segment] of segments.entries()) {
+    segment.end = Math.max(segment.end, Math.min(segment.end + PAUSE_KEPT, segments[index + 1]?.start ?? duration));
+  }
+}
+
 /** The recogniser, reading text as books have it: punctuation is dropped, and other unknown characters with a warning. */
 function lenient(recognizer: AnyRecognizer, file: string): CtcRecognizer {
   const { sampleRate, tokens, blank, parts } = recognizer;
   const known = new Set(tokens);
+  const closing = closesWords(recognizer) ? [tokens.indexOf(' ')] : [];
   const spell = (character: string): string => {
     if (known.has(character)) return character;
     if (!/\p{P}/u.test(character)) {
@@ -35,7 +50,7 @@ function lenient(recognizer: AnyRecognizer, file: string): CtcRecognizer {
     sampleRate,
     tokens,
     blank,
-    encode: (text) => recognizer.encode([...parts.tokenizer.normalize(text)].map(spell).join('')),
+    encode: (text) => [...recognizer.encode([...parts.tokenizer.normalize(text)].map(spell).join('')), ...closing],
     logProbabilities: (speech) => recognizer.logProbabilities(speech),
   };
 }
@@ -57,7 +72,9 @@ export async function alignTranscript(
     samples_to_frames_ratio: recognizer.frameSeconds * recognizer.sampleRate,
     ...options,
   });
-  return aligner.align(audioFile, lines, name);
+  const task = await aligner.align(audioFile, lines, name);
+  if (closesWords(recognizer)) keepPauses(task);
+  return task;
 }
 
 const { asr_model, kaldi_style_text, ...settings } = CTCSegmentation.schema.shape;
