@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { dropout, linear, maskBefore, type Parameter, type Tensor, tf } from '../engine/index.ts';
-import { cudnnLstm } from '../engine/ops/cudnn-lstm.ts';
 import { inferLstm } from '../engine/ops/lstm-inference.ts';
 import { gru, lstm, type Recurrence, type RecurrenceOptions } from '../engine/ops/recurrent.ts';
+import { wholeLstm } from '../engine/ops/whole-lstm.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type OptionsIn, parseOptions } from '../support/options.ts';
@@ -106,7 +106,7 @@ abstract class Recurrent extends Module {
   protected abstract recur(x: Tensor, weights: Weights, states: Tensor[], options: RecurrenceOptions): Recurrence;
 
   /** Both directions of a layer as one call, where the device has one. */
-  protected readonly fused?: typeof cudnnLstm;
+  protected readonly fused?: typeof wholeLstm;
 
   /** `initial` has an entry for each kind of state that the cell keeps. */
   protected run(
@@ -132,7 +132,7 @@ abstract class Recurrent extends Module {
     for (const [depth, layer] of this.layers.entries()) {
       if (depth > 0 && this.training) x = dropout(x, this.options.dropout);
       const from = layer.map((_, direction) => starts.map((states) => states?.[ends.length + direction] ?? zeros));
-      const whole = this.fused?.(x, layer, from, () => stepCounts(lengths, batch, time));
+      const whole = this.fused?.(x, layer, from, mask, () => stepCounts(lengths, batch, time));
       const parts = whole
         ? []
         : layer.map((weights, at) => this.recur(x, weights, from[at], { mask, reverse: at === 1 }));
@@ -149,7 +149,7 @@ abstract class Recurrent extends Module {
 }
 
 class LstmLayers extends Recurrent {
-  protected override readonly fused = cudnnLstm;
+  protected override readonly fused = wholeLstm;
 
   constructor(settings: Settings) {
     super(settings, 4);

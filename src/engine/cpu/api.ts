@@ -11,8 +11,12 @@ const CHECKED = {
   CreateSessionFromArray: [8, 'void *, void *, size_t, void *, void *'],
   Run: [9, 'void *, void *, void *, void *, size_t, void *, size_t, void *'],
   CreateSessionOptions: [10, 'void *'],
+  CloneSessionOptions: [12, 'void *, void *'],
   DisableMemPattern: [17, 'void *'],
   SetSessionGraphOptimizationLevel: [23, 'void *, int'],
+  CreateCustomOpDomain: [26, 'const char *, void *'],
+  CustomOpDomain_Add: [27, 'void *, void *'],
+  AddCustomOpDomain: [28, 'void *, void *'],
   CreateTensorAsOrtValue: [48, 'void *, void *, size_t, int, void *'],
   CreateTensorWithDataAsOrtValue: [49, 'void *, void *, size_t, void *, size_t, int, void *'],
   GetTensorMutableData: [51, 'void *, void *'],
@@ -38,7 +42,10 @@ const RELEASES = { ReleaseStatus: 93, ReleaseValue: 96, ReleaseTensorTypeAndShap
 type Call = (...args: unknown[]) => void;
 
 /** ONNX Runtime's C API. A failed call throws. */
-export type OrtApi = Record<keyof typeof CHECKED | keyof typeof RELEASES, Call> & { koffi: typeof Koffi };
+export type OrtApi = Record<keyof typeof CHECKED | keyof typeof RELEASES, Call> & {
+  koffi: typeof Koffi;
+  table: bigint;
+};
 
 export function loadOrtApi(): OrtApi {
   const koffi: typeof Koffi = createRequire(import.meta.url)('koffi');
@@ -50,7 +57,7 @@ export function loadOrtApi(): OrtApi {
   const errorMessage = bind(table, 2, 'const char *', 'void *');
 
   // Holding `library` keeps it from being unloaded.
-  const api = { koffi, library } as unknown as OrtApi;
+  const api = { koffi, library, table } as unknown as OrtApi;
   for (const [name, index] of Object.entries(RELEASES)) {
     api[name as keyof typeof RELEASES] = bind(table, index, 'void', 'void *');
   }

@@ -4,10 +4,13 @@ import { ELEMENT_TYPES, type ElementType, Graph } from '../graph.ts';
 import { encodeModel } from '../onnx/encode.ts';
 import { loadOrtApi } from './api.ts';
 import { HugePages } from './huge-pages.ts';
+import { Pointwise } from './pointwise.ts';
+import { loadVectorLibrary, type VectorLibrary } from './vector-library.ts';
 
 /** An `OrtValue` whose memory is from the arena. */
-interface CpuArray extends DeviceArray {
+export interface CpuArray extends DeviceArray {
   value: bigint;
+  pointer?: number;
   /** The same memory under the other shape that was last asked for. */
   reshaped?: { value: bigint; shape: readonly number[] };
 }
@@ -37,8 +40,12 @@ export class CpuDevice implements Device<CpuArray> {
   readonly name = 'cpu';
   readonly threads: number;
   private readonly api = loadOrtApi();
+  /** Undefined where the vector kernels have not been built. */
+  readonly vector: VectorLibrary | undefined = loadVectorLibrary(this.api.koffi);
+  private readonly pointwise = this.vector && new Pointwise(this, this.vector);
   private readonly hugePages = HugePages.open(this.api.koffi);
   private readonly out = new BigUint64Array(1);
+  private readonly outWords = new Uint32Array(this.out.buffer);
   private readonly small = new Uint32Array(2);
   private readonly dims = new BigInt64Array(MAX_RANK);
   /** The halves of `dims`, to read and write it without BigInts. */
@@ -85,6 +92,21 @@ export class CpuDevice implements Device<CpuArray> {
     const identity = new Graph('identity');
     identity.output(identity.input());
     this.allocator = this.make(api.CreateAllocator, this.session(identity).handle, this.memory);
+    if (this.vector) this.lendThreads(this.vector);
+  }
+
+  /** A float array for a vector kernel to fill. */
+  allocate(shape: readonly number[]): CpuArray {
+    return this.adopted({ value: this.create(shape, 'float32'), shape, dtype: 'float32' });
+  }
+
+  /** The address as a number, which is cheaper to pass than a BigInt. */
+  pointerOf(array: CpuArray): number {
+    if (array.pointer === undefined) {
+      this.api.GetTensorMutableData(array.value, this.out);
+      array.pointer = this.outWords[0] + this.outWords[1] * 2 ** 32;
+    }
+    return array.pointer;
   }
 
   upload(values: TensorData, shape: readonly number[], dtype: DataType): CpuArray {
@@ -107,6 +129,8 @@ export class CpuDevice implements Device<CpuArray> {
   }
 
   run(graph: Graph, args: Argument<CpuArray>[]): CpuArray[] {
+    const fused = this.pointwise?.run(graph, args);
+    if (fused) return fused;
     const { handle, inputNames, outputNames, inputs, outputs } = this.session(graph);
     if (this.literals.size > MAX_LITERALS) this.dropLiterals();
     const replaced: bigint[] = [];
@@ -128,6 +152,20 @@ export class CpuDevice implements Device<CpuArray> {
   private make(call: (...args: unknown[]) => void, ...args: unknown[]): bigint {
     call(...args, this.out);
     return this.out[0];
+  }
+
+  /** Gives the vector kernels the arena, and a session whose one operator runs their work on the pool. */
+  private lendThreads(vector: VectorLibrary): void {
+    const { api } = this;
+    const domain = this.make(api.CreateCustomOpDomain, 'sbts');
+    api.CustomOpDomain_Add(domain, vector.custom_op());
+    const options = this.make(api.CloneSessionOptions, this.sessionOptions);
+    api.AddCustomOpDomain(options, domain);
+    const graph = new Graph('parallel');
+    graph.output(graph.op('Parallel', []));
+    const model = encodeModel(graph);
+    const pool = this.make(api.CreateSessionFromArray, this.env, model, model.length, options);
+    vector.attach(api.table, this.allocator, pool, this.create([], 'float32'), this.threads);
   }
 
   private session(graph: Graph): Session {
@@ -157,15 +195,14 @@ export class CpuDevice implements Device<CpuArray> {
     return new Uint8Array(this.api.koffi.view(this.make(this.api.GetTensorMutableData, value), length));
   }
 
+  private create(shape: readonly number[], type: ElementType): bigint {
+    this.api.CreateTensorAsOrtValue(this.allocator, this.setDims(shape), shape.length, ELEMENT_TYPES[type], this.out);
+    return this.out[0];
+  }
+
   private copyIn(values: TensorData | BigInt64Array, shape: readonly number[], type: ElementType): bigint {
-    const { api, allocator } = this;
-    const value = this.make(
-      api.CreateTensorAsOrtValue,
-      allocator,
-      this.setDims(shape),
-      shape.length,
-      ELEMENT_TYPES[type],
-    );
+    const { api } = this;
+    const value = this.create(shape, type);
     if (values.length === 0) return value;
     const element = { float32: 'float', int32: 'int32_t', int64: 'int64_t', bool: 'uint8_t' }[type];
     if (values.length === 1) api.koffi.encode(this.make(api.GetTensorMutableData, value), element, values[0]);

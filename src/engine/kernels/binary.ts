@@ -3,6 +3,7 @@ import { alias, hostScalar } from '../backend.ts';
 import { type DataType, sameShape, type Tensor, tf } from '../core.ts';
 import type { Graph, Value } from '../graph.ts';
 import { elementwiseKernel, kernel } from '../kernel.ts';
+import { vectorSum } from '../vector/sums.ts';
 import { listOf, register } from './register.ts';
 import { cast } from './unary.ts';
 
@@ -12,7 +13,8 @@ const sumOver = kernel('broadcast gradient', (g, [x, axes]) => g.sum(x, axes));
 export function sumTo(dy: Tensor, shape: number[]): Tensor {
   if (sameShape(dy.shape, shape)) return dy;
   const axes = tf.backend_util.getReductionAxes(shape, dy.shape).filter((axis) => dy.shape[axis] !== 1);
-  return alias(axes.length > 0 ? sumOver([dy, axes]) : dy, shape);
+  if (axes.length === 0) return alias(dy, shape);
+  return vectorSum(dy, axes, shape) ?? alias(sumOver([dy, axes]), shape);
 }
 
 type Operands = Record<'dy' | 'a' | 'b', Value>;

@@ -3,18 +3,22 @@ import { sizeOf, type Tensor, tf } from '../core.ts';
 import { kernel } from '../kernel.ts';
 import { asProduct, narrowed } from '../narrow.ts';
 import { linear } from '../ops/linear.ts';
+import { vectorMatMul } from '../vector/dense.ts';
 import { sumTo } from './binary.ts';
 import { listOf, register } from './register.ts';
 import { cast } from './unary.ts';
 
-const product = kernel<[boolean, boolean]>('MatMul', (g, [a, b], [transA, transB]) =>
+const general = kernel<[boolean, boolean]>('MatMul', (g, [a, b], [transA, transB]) =>
   g.matMul(a, b, { transA, transB }),
 );
+
+const product = ([a, b]: Tensor[], transposes: [boolean, boolean]): Tensor =>
+  vectorMatMul(a, b, ...transposes) ?? general([a, b], transposes);
 
 function matMul(a: Tensor, b: Tensor, transA: boolean, transB: boolean): Tensor {
   return differentiable([a, b], (save, needs) => {
     const [left, right] = [narrowed(a), narrowed(b)];
-    const [heldA, heldB] = [save(needs[1] ? left : undefined), save(needs[0] ? right : undefined)];
+    const [heldA, heldB] = [needs[1] ? save(left) : left, needs[0] ? save(right) : right];
     const gradientA = (dy: Tensor): Tensor =>
       transA ? product([heldB, dy], [transB, true]) : product([dy, heldB], [false, !transB]);
     const gradientB = (dy: Tensor): Tensor =>

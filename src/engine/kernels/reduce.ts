@@ -1,7 +1,8 @@
 import { differentiable } from '../autograd.ts';
 import { alias } from '../backend.ts';
-import { axisOf, type Tensor, tf } from '../core.ts';
+import { axisOf, sizeOf, type Tensor, tf } from '../core.ts';
 import { kernel } from '../kernel.ts';
+import { vectorSum } from '../vector/sums.ts';
 import { register } from './register.ts';
 import { cast } from './unary.ts';
 
@@ -32,17 +33,17 @@ const productGradient = kernel('Prod gradient', (g, [dy, x, , axes]) => {
 function reduction(type: string, x: Tensor, { axis, keepDims }: Reduction): Tensor {
   const axes = tf.util.parseAxisParam(axis as number[], x.shape).sort((a, b) => a - b);
   return differentiable([x], (save) => {
-    const y = reduce([x, axes], type);
+    const kept = x.shape.map((length, index) => (axes.includes(index) ? 1 : length));
+    const scale = type === 'ReduceMean' ? sizeOf(kept) / x.size : 1;
+    const sums = type === 'ReduceSum' || type === 'ReduceMean';
+    const y = (sums && vectorSum(x, axes, kept, scale)) || reduce([x, axes], type);
     const value = keepDims
       ? y
       : alias(
           y,
           y.shape.filter((_, index) => !axes.includes(index)),
         );
-    if (type === 'ReduceSum' || type === 'ReduceMean') {
-      const scale = type === 'ReduceMean' ? y.size / x.size : 1;
-      return { value, backward: (dy) => [spread([alias(dy, y.shape), scale, x.shape])] };
-    }
+    if (sums) return { value, backward: (dy) => [spread([alias(dy, y.shape), scale, x.shape])] };
     const held = [save(x), save(y)];
     const gradient = type === 'ReduceProd' ? productGradient : extremeGradient;
     return { value, backward: (dy) => [gradient([alias(dy, y.shape), ...held, axes])] };

@@ -7,9 +7,10 @@ const OPSET = 20;
 const IR_VERSION = 9;
 const FLOAT_ATTRIBUTES = new Set(['alpha', 'beta', 'epsilon', 'gamma']);
 
-/** The domain of an operator that is ONNX Runtime's own. */
+/** The domain of an operator that is ONNX Runtime's own, or ours. */
 function domainOf(type: string): string | undefined {
   if (type.startsWith('nchwc.')) return 'com.microsoft.nchwc';
+  if (type === 'Parallel') return 'sbts';
   return type === 'FusedMatMul' ? 'com.microsoft' : undefined;
 }
 

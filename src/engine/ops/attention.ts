@@ -4,6 +4,7 @@ import { type Tensor, tf } from '../core.ts';
 import type { Graph, Value } from '../graph.ts';
 import { cpuShortcuts, kernel } from '../kernel.ts';
 import { sumTo } from '../kernels/binary.ts';
+import { vectorAttention } from '../vector/attention.ts';
 import { dropout } from './noise.ts';
 
 export interface AttentionOptions {
@@ -76,6 +77,8 @@ export function attention(query: Tensor, key: Tensor, value: Tensor, options: At
   const [batch, queries, keys] = [query.shape[0], query.shape[1], key.shape[1]];
   const table = [batch, heads, queries, keys];
   const mask = options.dropout ? dropout(tf.ones(table), options.dropout) : undefined;
+  const fused = vectorAttention(query, key, value, { heads, scale, bias, mask });
+  if (fused) return fused;
   const large = batch > 1 && heads * queries * keys >= LARGE_TABLE;
   const byItem = large && !bias && !mask && cpuShortcuts();
   const settings = { heads, alpha: scale, byItem };

@@ -3,6 +3,7 @@ import { alias } from '../backend.ts';
 import { type Tensor, tf } from '../core.ts';
 import { END, type Graph, type Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
+import { suitsVectorConv1d, vectorConv1d, vectorConvTranspose1d } from '../vector/conv1d.ts';
 import { checkLength, type Framing, frame, framesOf, overlapAdd, type PaddingMode, padTime, spaced } from './frames.ts';
 import { asRows, dense, linear } from './linear.ts';
 import { hasNativeConvolution, nativeConvolution, nativeTransposed } from './native-conv.ts';
@@ -103,6 +104,16 @@ export function conv1d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv1d
     throw new Error(`A convolution that takes [batch, time, ${inputs * groups}] got shape [${x.shape.join(', ')}].`);
   }
   const perChannel = groups > 1 && inputs === 1 && outputs === groups;
+  const pointwise = size === 1 && stride === 1 && groups === 1;
+  const geometry = { stride, dilation, groups, left, right };
+  if (!perChannel && !pointwise && suitsVectorConv1d(x, weight, bias, outputs, geometry)) {
+    if (padding_mode !== 'constant' || Math.min(left, right) < 0) {
+      const padded = left !== 0 || right !== 0 ? padTime(x, [left, right], padding_mode) : x;
+      return conv1d(padded, weight, bias, { stride, dilation, groups });
+    }
+    checkLength(x.shape[1] + left + right, (size - 1) * dilation + 1);
+    return vectorConv1d(x, weight, bias, geometry);
+  }
   if (groups > 1 && !perChannel) {
     const [weights, biases] = [tf.split(weight, groups), bias && tf.split(bias, groups)];
     const parts = tf
@@ -119,8 +130,8 @@ export function conv1d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv1d
   if (size === 1 && stride === 1 && !perChannel) return linear(x, weight, bias);
   if ((stride === 1 || !perChannel) && hasNativeConvolution()) {
     checkLength(x.shape[1] + left + right, reach + 1);
-    const geometry = { strides: [stride], dilations: [dilation], pads: [left, right], depthwise: Number(perChannel) };
-    return nativeConvolution(x, weight, bias, geometry);
+    const native = { strides: [stride], dilations: [dilation], pads: [left, right], depthwise: Number(perChannel) };
+    return nativeConvolution(x, weight, bias, native);
   }
   if (stride === 1) {
     checkLength(x.shape[1] + left + right, reach + 1);
@@ -153,6 +164,14 @@ export function convTranspose1d(
   options: ConvTranspose1dOptions = {},
 ): Tensor {
   const { stride = 1, dilation = 1, groups = 1, padding = 0, output_padding = 0 } = options;
+  const geometry = { stride, dilation, groups, left: padding, right: padding };
+  const steps = (x.shape[1] - 1) * stride + (weight.shape[2] - 1) * dilation + 1 - 2 * padding + output_padding;
+  const fits =
+    x.shape[2] === weight.shape[0] && steps > 0 && padding >= 0 && output_padding >= 0 && output_padding < stride;
+  // With few outputs, one product for all taps and an overlap-add are faster.
+  if (fits && weight.shape[1] >= 8 && suitsVectorConv1d(x, weight, bias, weight.shape[1] * groups, geometry)) {
+    return vectorConvTranspose1d(x, weight, bias, steps, geometry);
+  }
   const spread = (part: Tensor, filters: Tensor): Tensor => {
     if (hasNativeConvolution()) return nativeTransposed(part, filters, stride, dilation);
     const taps = spaced(filters, 2, dilation).transpose([2, 1, 0]); // [size, out, in]

@@ -1,6 +1,7 @@
 import { differentiable } from '../autograd.ts';
 import { type Tensor, tf, upTo } from '../core.ts';
 import { kernel, onNative } from '../kernel.ts';
+import { vectorConv2d } from '../vector/conv2d.ts';
 import { convolve } from './blocked-conv.ts';
 import { conv1d } from './conv1d.ts';
 import { checkLength, frame, spaced } from './frames.ts';
@@ -95,6 +96,8 @@ export function conv2d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv2d
   for (const axis of [0, 1]) checkLength(x.shape[2 + axis], reach[axis] + 1);
   // A card whose cuDNN has failed its check.
   if (onNative()) return conv2dByRows(x, weight, bias, strides, dilations);
+  const narrow = strides[0] === 1 && strides[1] === 1 && vectorConv2d(x, weight, bias, dilations);
+  if (narrow) return narrow;
 
   return differentiable([x, weight, bias], (save, needs) => {
     const [heldX, heldWeight] = [needs[1] ? save(x) : x, needs[0] ? save(weight) : weight];

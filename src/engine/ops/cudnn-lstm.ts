@@ -7,7 +7,7 @@ import { provenOnCard } from './proof.ts';
 import { lstm } from './recurrent.ts';
 
 /** One direction's weights, in PyTorch's order of gates, which is cuDNN's too. */
-interface Weights {
+export interface Weights {
   input: Tensor;
   hidden: Tensor;
   inputBias?: Tensor;
@@ -15,7 +15,7 @@ interface Weights {
 }
 
 /** The output [time, batch, directions * hidden], and for each direction its last hidden state and cell. */
-interface Layer {
+export interface Layer {
   output: Tensor;
   states: Tensor[][];
 }

@@ -4,6 +4,8 @@ import { lastDim, type Tensor } from '../core.ts';
 import { cpuShortcuts, kernel } from '../kernel.ts';
 import { joined } from '../kernels/shape.ts';
 import { asProduct, narrowed } from '../narrow.ts';
+import { vectorDense } from '../vector/dense.ts';
+import { vectorSum } from '../vector/sums.ts';
 import { blocked } from './blocked-linear.ts';
 
 /** Up to this many rows, a weight's gradient waits for the other uses of that weight, as in a decoder's loop. */
@@ -17,8 +19,10 @@ const forwardOfFew = kernel('linear', (g, [x, weight, bias]) => {
 });
 const inputGradient = kernel('linear input gradient', (g, [dy, weight]) => g.op('Gemm', [dy, weight]));
 const weightGradient = kernel('linear weight gradient', (g, [dy, x]) => g.op('Gemm', [dy, x], { transA: 1 }));
-const outerProduct = (dy: Tensor, x: Tensor): Tensor => blocked.weightGradient(dy, x) ?? weightGradient([dy, x]);
-const columnSums = kernel('linear bias gradient', (g, [dy]) => g.sumOfRows(dy));
+const outerProduct = (dy: Tensor, x: Tensor): Tensor =>
+  vectorDense.weightGradient(dy, x) ?? blocked.weightGradient(dy, x) ?? weightGradient([dy, x]);
+const biasGradient = kernel('linear bias gradient', (g, [dy]) => g.sumOfRows(dy));
+const columnSums = (dy: Tensor): Tensor => vectorSum(dy, [0], [dy.shape[1]]) ?? biasGradient([dy]);
 
 const allRows = (shares: Tensor[][], part: number): Tensor =>
   joined(
@@ -26,7 +30,7 @@ const allRows = (shares: Tensor[][], part: number): Tensor =>
     0,
   );
 const sumOfOuterProducts: Deferred['combine'] = (shares) => outerProduct(allRows(shares, 0), allRows(shares, 1));
-const sumOfRows: Deferred['combine'] = (shares) => columnSums([allRows(shares, 0)]);
+const sumOfRows: Deferred['combine'] = (shares) => columnSums(allRows(shares, 0));
 
 /** `x` as a matrix whose columns are its last axis. */
 export function asRows(x: Tensor): Tensor {
@@ -36,6 +40,7 @@ export function asRows(x: Tensor): Tensor {
 /** The parts of `linear` on matrices, for operations that are built on it. */
 export const dense = {
   forward: (x: Tensor, weight: Tensor, bias?: Tensor): Tensor =>
+    vectorDense.forward(x, weight, bias) ??
     blocked.forward(x, weight, bias) ??
     (x.shape[0] > 1 && x.shape[0] <= 32 && weight.size >= 2 ** 16 && cpuShortcuts() ? forwardOfFew : forward)([
       x,
@@ -43,11 +48,11 @@ export const dense = {
       bias,
     ]),
   inputGradient: (dy: Tensor, weight: Tensor): Tensor =>
-    blocked.inputGradient(dy, weight) ?? inputGradient([dy, weight]),
+    vectorDense.inputGradient(dy, weight) ?? blocked.inputGradient(dy, weight) ?? inputGradient([dy, weight]),
   weightGradient: (dy: Tensor, x: Tensor, shape: number[]): Gradient =>
     dy.shape[0] <= FEW_ROWS ? { parts: [dy, x], combine: sumOfOuterProducts } : alias(outerProduct(dy, x), shape),
   biasGradient: (dy: Tensor): Gradient =>
-    dy.shape[0] <= FEW_ROWS ? { parts: [dy], combine: sumOfRows } : columnSums([dy]),
+    dy.shape[0] <= FEW_ROWS ? { parts: [dy], combine: sumOfRows } : columnSums(dy),
 };
 
 /** `x` [..., in] times the transpose of `weight` [out, in] (or [out, in, 1]), plus `bias` [out]. */

@@ -2,6 +2,7 @@ import { differentiable } from '../autograd.ts';
 import type { Tensor } from '../core.ts';
 import type { Graph, Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
+import { vectorLstmCell } from '../vector/lstm.ts';
 
 /** PyTorch's order: input, forget, candidate, output. */
 const quarters = (g: Graph, gates: Value): Value[] => g.ops('Split', [gates], 4, { axis: 1, num_outputs: 4 });
@@ -37,6 +38,8 @@ const backward = kernel('lstm cell gradient', (g, [dMasked, dNext, gates, cell, 
  * [batch, 4 * size] are `fed + recurrent`. It gives the hidden state, times a dropout `mask`, and the next cell.
  */
 export function lstmCell(fed: Tensor, recurrent: Tensor, cell: Tensor, mask?: Tensor): Tensor[] {
+  const fused = vectorLstmCell(fed, recurrent, cell, mask);
+  if (fused) return fused;
   return differentiable<Tensor[]>([fed, recurrent, cell], (save) => {
     const [hidden, next, gates] = forward.all([fed, recurrent, cell, mask]);
     const held = [gates, cell, next, mask].map(save);

@@ -1,10 +1,11 @@
-import { differentiable } from '../autograd.ts';
+import { differentiable, needsGrad } from '../autograd.ts';
 import { alias } from '../backend.ts';
 import { type Tensor, tf } from '../core.ts';
 import { currentDevice } from '../devices.ts';
 import type { Graph, Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
 import type { Parameter } from '../parameter.ts';
+import { type BatchNormalized, type Normalized, vectorBatchNorm, vectorLayerNorm } from '../vector/normalization.ts';
 import { fusedBatchNorm, hasFusedBatchNorm } from './fused-batch-norm.ts';
 import { asRows } from './linear.ts';
 
@@ -62,6 +63,23 @@ const batchBackward = kernel<Layout>(
   },
 );
 
+function batchNormalized(
+  rows: Tensor,
+  weight: Tensor | undefined,
+  bias: Tensor | undefined,
+  eps: number,
+  relu: boolean,
+): BatchNormalized {
+  const [share, layout] = [1 / rows.shape[0], { relu, narrow: rows.shape[1] < 8 }];
+  const [y, mean, variance, inverse, rectified = rows] = batchForward.all([rows, weight, bias, eps, share], layout);
+  const kept = [rectified, mean, inverse, weight];
+  return { y, mean, variance, kept, gradients: (inputs) => batchBackward.all([...inputs, share], layout) };
+}
+
+const affine = kernel<boolean>('batchNorm', (g, [x, scale, shift], relu) =>
+  g.add(g.mul(relu ? g.op('Relu', [x]) : x, scale), shift),
+);
+
 const blend = kernel('batchNorm statistics', (g, [running, kept, batch, added]) =>
   g.add(g.mul(running, kept), g.mul(batch, added)),
 );
@@ -72,7 +90,9 @@ export function batchNorm(x: Tensor, options: BatchNormOptions): Tensor {
   if (!training && running_mean && running_var) {
     const inverse = running_var.add(eps).rsqrt();
     const scale = weight ? inverse.mul(weight) : inverse;
-    return (relu ? x.relu() : x).mul(scale).add(tf.sub(bias ?? 0, running_mean.mul(scale)));
+    const shift = tf.sub(bias ?? 0, running_mean.mul(scale));
+    if (x.dtype === 'float32' && ![x, scale, shift].some(needsGrad)) return affine([x, scale, shift], relu);
+    return (relu ? x.relu() : x).mul(scale).add(shift);
   }
   // TensorFlow's op is made for one momentum, so it does not suit a cumulative mean, whose momentum is 1/3, 1/4, 1/5 ...
   const steady = Number.isInteger(Math.fround(momentum * 1000));
@@ -87,18 +107,18 @@ export function batchNorm(x: Tensor, options: BatchNormOptions): Tensor {
     });
   return differentiable([x, weight, bias], (save) => {
     const rows = asRows(x);
-    const [count, channels] = rows.shape;
-    const layout = { relu, narrow: channels < 8 };
-    const [y, mean, variance, inverse, rectified] = batchForward.all([rows, weight, bias, eps, 1 / count], layout);
+    const [count] = rows.shape;
+    const { y, mean, variance, kept, gradients } =
+      vectorBatchNorm(rows, weight, bias, eps, relu) ?? batchNormalized(rows, weight, bias, eps, relu);
     if (training) {
       running_mean?.assign(blend([running_mean, 1 - momentum, mean, momentum]));
       running_var?.assign(blend([running_var, 1 - momentum, variance, (momentum * count) / Math.max(count - 1, 1)]));
     }
-    const held = [rectified ?? rows, mean, inverse, weight].map(save);
+    const held = kept.map(save);
     return {
       value: alias(y, x.shape),
       backward: (dy) => {
-        const [dx, dWeight, dBias] = batchBackward.all([asRows(dy), ...held, 1 / count], layout);
+        const [dx, dWeight, dBias] = gradients([asRows(dy), ...held]);
         return [alias(dx, x.shape), dWeight, dBias];
       },
     };
@@ -133,13 +153,6 @@ const rowBackward = kernel('layerNorm gradient', (g, [dy, x, mean, inverse, weig
   itemGradients(g, [dy, g.mul(g.sub(x, mean), inverse), inverse, weight], [1]),
 );
 
-/** A normalised tensor, what its backward pass reads after the gradient, and that pass. */
-interface Normalized {
-  y: Tensor;
-  kept: (Tensor | undefined)[];
-  gradients(inputs: (Tensor | undefined)[]): Tensor[];
-}
-
 function normalized(x: Tensor, weight: Tensor | undefined, bias: Tensor | undefined, eps: number): Normalized {
   if (x.rank === 2 && weight && currentDevice().name === 'cpu') {
     const [y, mean, inverse] = rowForward.all([x, weight, bias], eps);
@@ -159,7 +172,8 @@ function normalizeItems(
 ): Tensor {
   const flat = (values: Tensor | undefined): Tensor | undefined => values && alias(values, [values.size]);
   return differentiable([x, weight, bias], (save) => {
-    const { y, kept, gradients } = normalized(alias(x, view), flat(weight), flat(bias), eps);
+    const operands = [alias(x, view), flat(weight), flat(bias), eps] as const;
+    const { y, kept, gradients } = vectorLayerNorm(...operands) ?? normalized(...operands);
     const held = kept.map(save);
     return {
       value: alias(y, x.shape),

@@ -5,6 +5,7 @@ import { joined } from '../kernels/shape.ts';
 import type { Parameter } from '../parameter.ts';
 import { MAX_VALUES } from '../recording/bundles.ts';
 import { scope } from '../scope.ts';
+import { vectorSumOfSquares } from '../vector/sums.ts';
 
 /** Sums by rows first, so that rounding does not grow with the size of the tensor. */
 const sumOfSquares = kernel('gradient norm', (g, [x]) => g.sum(g.sum(g.mul(x, x), [1]), [0], true));
@@ -31,6 +32,8 @@ export function gradientNorm(gradients: Iterable<Tensor>): number {
   return scope(() => {
     const all = [...gradients];
     if (all.length === 0) return 0;
+    const squares = vectorSumOfSquares(all);
+    if (squares !== undefined) return Math.sqrt(squares);
     const byRows = (x: Tensor): Tensor => alias(x, x.rank > 1 ? [x.shape[0], x.size / x.shape[0]] : [1, x.size]);
     const sums = onNative() ? sumsByBundle(all) : all.map((x) => sumOfSquares([byRows(x)]));
     return Math.sqrt((joined(sums, 0).dataSync() as Float32Array).reduce((total, sum) => total + sum, 0));
