@@ -11,18 +11,20 @@ struct Sizes {
   int items, heads, queries, keys, width, value_width, bias_steps[3];
 };
 
-/** One head of one item. */
+/** One head of one item at a time. */
 struct Head {
   const Sizes &sizes;
-  const long n, item, head;
   const float scale;
+  const long keys = sizes.keys, width = sizes.width, value_width = sizes.value_width;
+  long n, item, head;
   /** From one query's weights to the next. It is an odd number of vectors, or a column would fill one set of the cache. */
   const long table_step = (parts(sizes.keys, LANES) | 1) * LANES;
   const long step = sizes.heads * sizes.width, value_step = sizes.heads * sizes.value_width;
   const long longest = most(most(sizes.keys, QUERIES), most(sizes.width, sizes.value_width));
   const Steps along = {longest, 1}, times = {longest, step}, value_times = {longest, value_step};
 
-  Head(const Sizes &sizes, long n, float scale) : sizes(sizes), n(n), item(n / sizes.heads), head(n % sizes.heads), scale(scale) {}
+  Head(const Sizes &sizes, float scale) : sizes(sizes), scale(scale) {}
+  void select(long number) { n = number, item = n / sizes.heads, head = n % sizes.heads; }
 
   long query_at(long query) const { return (item * sizes.queries + query) * step + head * sizes.width; }
   long result_at(long query) const { return (item * sizes.queries + query) * value_step + head * sizes.value_width; }
@@ -63,9 +65,71 @@ struct Head {
   }
 };
 
-template <class Task> void each_head(const Sizes &sizes, float scale, Task task) {
-  const long count = (long)sizes.items * sizes.heads;
-  parallel(count, count * sizes.queries * sizes.keys, [&](long n) { task(Head(sizes, n, scale)); });
+struct Forward : Head {
+  using Head::Head;
+  const Buffer<float> key_panels{packed_size(width, keys)}, values{packed_size(keys, value_width)};
+  const Buffer<float> table{QUERIES / 4 * table_step};
+
+  void run(const float *q, const float *k, const float *v, const float *bias, const float *mask, float *y) const {
+    pack_panels(key_panels, k + keys_at(), along, width, times, keys);
+    pack_panels(values, v + values_at(), value_times, keys, along, value_width);
+    for (long first = 0; first < sizes.queries; first += QUERIES / 4) {
+      const long rows = least(QUERIES / 4, sizes.queries - first);
+      weigh(table, q, key_panels, bias, first, rows);
+      drop(table, mask, first, rows);
+      multiply_panels(rows, value_width, keys, table, table_step, along, values, y + result_at(first), value_step);
+    }
+  }
+};
+
+struct Backward : Head {
+  using Head::Head;
+  const Buffer<float> key_panels{packed_size(width, keys)}, value_panels{packed_size(value_width, keys)};
+  const Buffer<float> plain_keys{packed_size(keys, width)}, block{packed_size(QUERIES, most(width, value_width))};
+  const Buffer<float> weights{QUERIES * table_step}, slopes{QUERIES * table_step};
+  const Steps down = {QUERIES, table_step};
+
+  /** From the gradient of the weights to that of the scores. */
+  void through_softmax(long rows) const {
+    for (long row = 0; row < rows; row++) {
+      float *slope = slopes + row * table_step;
+      const float *weight = weights + row * table_step;
+      Vector sums = {};
+      each_vector(keys, [&](long at, long count) { sums += load(slope + at, count) * load(weight + at, count); });
+      const float explained = total(sums);
+      each_vector(keys, [&](long at, long count) {
+        store(slope + at, (load(slope + at, count) - explained) * load(weight + at, count) * scale);
+      });
+    }
+  }
+
+  void run(const float *dy, const float *q, const float *k, const float *v, const float *bias, const float *mask,
+           float *dq, float *dk, float *dv) const {
+    pack_panels(key_panels, k + keys_at(), along, width, times, keys);
+    pack_panels(value_panels, v + values_at(), along, value_width, value_times, keys);
+    pack_panels(plain_keys, k + keys_at(), times, keys, along, width);
+    float *d_keys = dk + keys_at(), *d_values = dv + values_at();
+    for (long first = 0; first < sizes.queries; first += QUERIES) {
+      const long rows = least(QUERIES, sizes.queries - first);
+      weigh(weights, q, key_panels, bias, first, rows);
+      multiply_panels(rows, keys, value_width, dy + result_at(first), value_step, along, value_panels, slopes, table_step);
+      drop(slopes, mask, first, rows);
+      through_softmax(rows);
+      drop(weights, mask, first, rows);
+      multiply_panels(rows, width, keys, slopes, table_step, along, plain_keys, dq + query_at(first), step);
+      pack_panels(block, q + query_at(first), times, rows, along, width);
+      multiply_panels(keys, width, rows, slopes, 1, down, block, d_keys, step, first ? d_keys : nullptr);
+      pack_panels(block, dy + result_at(first), value_times, rows, along, value_width);
+      multiply_panels(keys, value_width, rows, weights, 1, down, block, d_values, value_step, first ? d_values : nullptr);
+    }
+  }
+};
+
+template <class Pass, class... Arrays> void each_head(const Sizes &sizes, float scale, Arrays... arrays) {
+  parallel_ranges((long)sizes.items * sizes.heads, (long)sizes.queries * sizes.keys, [&](long first, long end) {
+    Pass pass(sizes, scale);
+    for (long n = first; n < end; n++) pass.select(n), pass.run(arrays...);
+  });
 }
 
 } // namespace
@@ -73,54 +137,10 @@ template <class Task> void each_head(const Sizes &sizes, float scale, Task task)
 /** `bias` and the dropout's `mask` [items, heads, queries, keys] may be null. */
 EXPORT void attention(const Sizes *sizes, const float *q, const float *k, const float *v, const float *bias,
                       const float *mask, float *y, float scale) {
-  const long keys = sizes->keys, width = sizes->width, value_width = sizes->value_width;
-  each_head(*sizes, scale, [&](const Head &h) {
-    const Buffer<float> key_panels(packed_size(width, keys)), values(packed_size(keys, value_width));
-    const Buffer<float> table(QUERIES * h.table_step);
-    pack_panels(key_panels, k + h.keys_at(), h.along, width, h.times, keys);
-    pack_panels(values, v + h.values_at(), h.value_times, keys, h.along, value_width);
-    for (long first = 0; first < sizes->queries; first += QUERIES / 4) {
-      const long rows = least(QUERIES / 4, sizes->queries - first);
-      h.weigh(table, q, key_panels, bias, first, rows);
-      h.drop(table, mask, first, rows);
-      multiply_panels(rows, value_width, keys, table, h.table_step, h.along, values, y + h.result_at(first), h.value_step);
-    }
-  });
+  each_head<Forward>(*sizes, scale, q, k, v, bias, mask, y);
 }
 
 EXPORT void attention_gradient(const Sizes *sizes, const float *dy, const float *q, const float *k, const float *v,
                                const float *bias, const float *mask, float *dq, float *dk, float *dv, float scale) {
-  const long keys = sizes->keys, width = sizes->width, value_width = sizes->value_width;
-  each_head(*sizes, scale, [&](const Head &h) {
-    const Buffer<float> key_panels(packed_size(width, keys)), value_panels(packed_size(value_width, keys));
-    const Buffer<float> plain_keys(packed_size(keys, width)), block(packed_size(QUERIES, most(width, value_width)));
-    const Buffer<float> weights(QUERIES * h.table_step), slopes(QUERIES * h.table_step);
-    const Steps down(QUERIES, h.table_step);
-    pack_panels(key_panels, k + h.keys_at(), h.along, width, h.times, keys);
-    pack_panels(value_panels, v + h.values_at(), h.along, value_width, h.value_times, keys);
-    pack_panels(plain_keys, k + h.keys_at(), h.times, keys, h.along, width);
-    for (long first = 0; first < sizes->queries; first += QUERIES) {
-      const long rows = least(QUERIES, sizes->queries - first);
-      h.weigh(weights, q, key_panels, bias, first, rows);
-      multiply_panels(rows, keys, value_width, dy + h.result_at(first), h.value_step, h.along, value_panels, slopes, h.table_step);
-      h.drop(slopes, mask, first, rows);
-      for (long row = 0; row < rows; row++) {
-        float *slope = slopes + row * h.table_step;
-        const float *weight = weights + row * h.table_step;
-        Vector sums = {};
-        each_vector(keys, [&](long at, long count) { sums += load(slope + at, count) * load(weight + at, count); });
-        const float explained = total(sums);
-        each_vector(keys, [&](long at, long count) {
-          store(slope + at, (load(slope + at, count) - explained) * load(weight + at, count) * scale);
-        });
-      }
-      h.drop(weights, mask, first, rows);
-      multiply_panels(rows, width, keys, slopes, h.table_step, h.along, plain_keys, dq + h.query_at(first), h.step);
-      float *d_keys = dk + h.keys_at(), *d_values = dv + h.values_at();
-      pack_panels(block, q + h.query_at(first), h.times, rows, h.along, width);
-      multiply_panels(keys, width, rows, slopes, 1, down, block, d_keys, h.step, first ? d_keys : nullptr);
-      pack_panels(block, dy + h.result_at(first), h.value_times, rows, h.along, value_width);
-      multiply_panels(keys, value_width, rows, weights, 1, down, block, d_values, h.value_step, first ? d_values : nullptr);
-    }
-  });
+  each_head<Backward>(*sizes, scale, dy, q, k, v, bias, mask, dq, dk, dv);
 }

@@ -82,9 +82,13 @@ public:
       : p(p), row_at(p.i, C, rows), row_bias(p.i, BIAS, p.bias ? rows : Range{}),
         columns(columns), bias_by_row(p.bias && p.j.inner().step[BIAS] == 0) {}
 
-  void add(long i, long j, float value, bool first) const {
-    float &c = p.c[row_at[i] + columns.first + j];
-    c = value + (!first ? c : !p.bias ? 0 : p.bias[bias_by_row ? row_bias[i] : columns.first + j]);
+  /** Up to four neighbours in a row. */
+  INLINE void add(long i, long j, __m128 values, bool first) const {
+    float *c = p.c + row_at[i] + columns.first + j;
+    const float *base = !first ? c : p.bias && !bias_by_row ? p.bias + columns.first + j : nullptr;
+    if (first && bias_by_row) values += p.bias[row_bias[i]];
+    if (j + 4 <= columns.count) return _mm_storeu_ps(c, base ? values + _mm_loadu_ps(base) : values);
+    for (long n = 0; j + n < columns.count; n++) c[n] = base ? values[n] + base[n] : values[n];
   }
 
   INLINE void multiply(Tile &tile, long i, long j, bool first) const {
@@ -220,8 +224,7 @@ void multiply_by_dots(const Product &p, Range rows, Range columns) {
         for (long n = 0; n < height; n++) a[n] = p.a + row_at[i + n];
         __m128 results[DOT_ROWS];
         dots<DOT_ROWS>(height, a, b, runs, results);
-        for (long n = 0; n < height; n++)
-          for (long v = 0; v < least(4, columns.count - j); v++) target.add(i + n, j + v, results[n][v], first == 0);
+        for (long n = 0; n < height; n++) target.add(i + n, j, results[n], first == 0);
       }
     }
   }

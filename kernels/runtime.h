@@ -8,14 +8,18 @@ void *allocate(long bytes);
 void deallocate(void *memory);
 void run_on_pool(long count, void (*task)(void *, unsigned long), void *context);
 
-/** Uninitialised memory from the arena, for the length of a scope. */
+/** Uninitialised memory for the length of a scope. A little comes from the stack, since threads queue for the arena. */
 template <class Item> class Buffer {
+  static constexpr long FEW = 8192 / sizeof(Item);
+  alignas(64) Item few[FEW];
   Item *const items;
 
 public:
-  explicit Buffer(long count) : items((Item *)allocate(most(count, 1) * sizeof(Item))) {}
+  explicit Buffer(long count) : items(count <= FEW ? few : (Item *)allocate(count * sizeof(Item))) {}
   Buffer(const Buffer &) = delete;
-  ~Buffer() { deallocate(items); }
+  ~Buffer() {
+    if (items != few) deallocate(items);
+  }
   operator Item *() const { return items; }
 };
 

@@ -5,8 +5,8 @@
 output_folder: !ref results/mstacotron2-sentences/<seed>
 
 phonemes: true # a few hours teach the sounds, but not English spelling
-mel_cache_mb: 512
-decoded_items: 32
+mel_cache_mb: 768
+decoded_items: 16
 
 sample_rate: 16000
 n_fft: 1024
@@ -14,16 +14,16 @@ win_length: 1024
 hop_length: 256
 n_mel_channels: 80
 
-epochs: 24
-sma_start_epoch: 19
+epochs: 34
+sma_start_epoch: 25
 learning_rate: 2e-3
 n_warmup_steps: 400
 guided_attention_weight: 25.0
 guided_attention_weight_half_life: 4
-progress_samples_interval: 4
+progress_samples_interval: 8
 
-n_frames_per_step: 3
-max_decoder_steps: 700 # 34 s
+n_frames_per_step: 2
+max_decoder_steps: 1000 # 32 s
 gate_threshold: 0.5
 encoder_embedding_dim: 192
 encoder_n_convolutions: 3
