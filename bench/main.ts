@@ -17,6 +17,7 @@ interface Result extends Measurement {
 }
 
 const here = import.meta.dirname;
+const LOADERS = ['--import', 'tsx', '--import', new URL('built.mjs', import.meta.url).href];
 const known = readdirSync(join(here, 'workloads'))
   .filter((file) => file.endsWith('.ts'))
   .map((file) => file.replace(/\.ts$/, ''));
@@ -94,7 +95,7 @@ const hasPeerFor = (name: string): boolean => existsSync(join(here, 'peer', `${n
 function timeSteps(name: string): Result | null {
   const args = [name, mode, options.threads];
   const flags = options.profile ? ['--profile'] : [];
-  const result = measure(process.execPath, ['--import', 'tsx', join(here, 'measure.ts'), ...args, ...flags]);
+  const result = measure(process.execPath, [...LOADERS, join(here, 'measure.ts'), ...args, ...flags]);
   if (!result) return null;
   if (peak && result.gflop) result.share_of_fma_peak = result.gflop / result.step_seconds / peak;
   const peer = options.peer && hasPeerFor(name) && measure(options.python, [join(here, 'peer/measure.py'), ...args]);
@@ -113,11 +114,7 @@ const HOST_WORKLOADS = ['ecapa', 'sepformer', 'metricgan', 'mstacotron2'];
 function timeHost(name: string): HostResult | null {
   const env = nullDriverEnv() ?? program.error(`--host needs ${NEEDS}.`);
   if (!HOST_WORKLOADS.includes(name)) return null;
-  const costs = measure<HostResult>(
-    process.execPath,
-    ['--import', 'tsx', join(here, 'host.ts'), name],
-    env,
-  ) as HostResult;
+  const costs = measure<HostResult>(process.execPath, [...LOADERS, join(here, 'host.ts'), name], env) as HostResult;
   const peer = hasPeer && measure<Measurement>(options.python, [join(here, 'peer/measure.py'), name, 'host', '1']);
   return { ...costs, pytorch: peer ? { host_ms: 1000 * peer.step_seconds, cpu_ms: 1000 * peer.cpu_seconds } : null };
 }

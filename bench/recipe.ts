@@ -1,83 +1,63 @@
-// Times the VoxCeleb recipe beside SpeechBrain's, both on SpeechBrain's own ECAPA YAML file with its augmentation: the
-// command up to the first step at full size, and one epoch at 128 channels, where the loader has most to keep up with.
+// Times three epochs of SpeechBrain's own YAML files, with loading, validation and saving, under its scripts and under sbts.
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { program } from 'commander';
+import { Argument, program } from 'commander';
+import { CASES } from './recipe-cases.ts';
 
 const options = program
   .name('npm run bench:recipe --')
-  .requiredOption('--speechbrain <folder>', "a checkout of SpeechBrain's repository, for its recipe")
-  .requiredOption('--data_folder <folder>', 'a corpus in the VoxCeleb layout')
-  .requiredOption('--noise <folder>', 'noise recordings, as WAV')
-  .requiredOption('--rir <folder>', 'impulse responses, as WAV')
+  .addArgument(new Argument('[recipes...]', 'by default all').choices(Object.keys(CASES)))
+  .requiredOption('--speechbrain <folder>', "a checkout of SpeechBrain's repository, for its recipes")
+  .requiredOption('--data <folder>', 'where `npm run data` put the recordings and the stand-in corpora')
   .option('--python <path>', 'a Python that has SpeechBrain', process.env.SBTS_PEER_PYTHON ?? 'python3')
+  .option('--size <factor>', 'multiply the number of items', '1')
+  .option('--runs <count>', 'runs of each side', '1')
+  .option('--alone', 'leave SpeechBrain out')
   .parse()
-  .opts<Record<'speechbrain' | 'data_folder' | 'noise' | 'rir' | 'python', string>>();
+  .opts<Record<'speechbrain' | 'data' | 'python' | 'size' | 'runs', string> & { alone?: true }>();
 
 const here = import.meta.dirname;
-const theirs = resolve(options.speechbrain, 'recipes/VoxCeleb/SpeakerRec');
-const work = mkdtempSync(join(tmpdir(), 'sbts-bench-'));
+const scratch = mkdtempSync(join(tmpdir(), 'sbts-bench-'));
 
-/** SpeechBrain skips a download only where it finds the archive, and resamples the recordings in place. */
-function withoutDownload(kind: 'noise' | 'rir'): string {
-  cpSync(options[kind], join(work, kind), { recursive: true });
-  writeFileSync(join(work, kind, 'data.zip'), '');
-  return `--data_folder_${kind}=${join(work, kind)}`;
-}
-
-const flags = [
-  `--data_folder=${resolve(options.data_folder)}`,
-  `--verification_file=${resolve(options.data_folder, 'veri_test2.txt')}`,
-  withoutDownload('noise'),
-  withoutDownload('rir'),
-  '--device=cpu',
-];
-
-/** Seconds from the command to the first step, from there to the epoch's end, and of those outside any step. */
-function time(
-  side: 'sbts' | 'speechbrain',
-  until: 'first' | 'epoch',
-  yaml: string,
-): { first: number; epoch: number; waiting: number } {
-  const [command, ...args] =
-    side === 'sbts'
-      ? [
-          process.execPath,
-          '--import',
-          join(here, 'watch-recipe.mjs'),
-          join(here, '../bin/sbts.js'),
-          'train',
-          'recipes/voxceleb',
-        ]
-      : [options.python, join(here, 'peer/watch-recipe.py'), until, join(theirs, 'train_speaker_embeddings.py')];
-  const env = { ...process.env, SBTS_BENCH_UNTIL: until, OMP_NUM_THREADS: String(availableParallelism()) };
-  const start = Date.now() / 1000;
-  const output = execFileSync(command, [...args, yaml, ...flags, `--output_folder=${join(work, side, until)}`], {
-    env,
-    encoding: 'utf8',
-    stdio: 'pipe',
-  });
-  const { first, end, busy } = JSON.parse(output.trim().split('\n').at(-1) ?? '');
-  return { first: first - start, epoch: end - first, waiting: end - first - busy };
+/** Seconds from the command to `Brain.fit` and from there to its end, and the process's peak memory. */
+function time([command, ...args]: string[], flags: string[]): { start: number; epochs: number; text: string } {
+  const [env, folder] = [{ ...process.env, OMP_NUM_THREADS: String(availableParallelism()) }, join(scratch, 'run')];
+  const launched = Date.now() / 1000;
+  const all = [...args, ...flags, '--skip_prep=True', '--device=cpu', `--output_folder=${folder}`];
+  const output = execFileSync(command, all, { env, encoding: 'utf8', stdio: 'pipe' });
+  rmSync(folder, { recursive: true });
+  const { begun, ended, peak_mb } = JSON.parse(output.trim().split('\n').at(-1) ?? '');
+  const [start, epochs] = [begun - launched, ended - begun];
+  return {
+    start,
+    epochs,
+    text: `starts in ${start.toFixed(1)} s, three epochs in ${epochs.toFixed(1)} s, ${peak_mb} MB`,
+  };
 }
 
 try {
-  const [full, small] = [join(theirs, 'hparams/train_ecapa_tdnn.yaml'), join(work, 'small.yaml')];
-  writeFileSync(
-    small,
-    readFileSync(full, 'utf8').replace('[1024, 1024, 1024, 1024, 3072]', '[128, 128, 128, 128, 384]'),
-  );
-  for (const side of ['sbts', 'speechbrain'] as const) {
-    // The first run of each writes the manifests.
-    const [, ...starts] = [0, 1, 2, 3].map(() => time(side, 'first', full).first);
-    const { epoch, waiting } = time(side, 'epoch', small);
-    const share = ((100 * waiting) / epoch).toFixed(1);
-    console.log(
-      `${side.padEnd(12)} first step after ${starts.sort((a, b) => a - b)[1].toFixed(2)} s; epoch ${epoch.toFixed(1)} s, ${share} % outside steps`,
-    );
+  for (const name of program.args.length > 0 ? program.args : Object.keys(CASES)) {
+    const { prepare, ourFlags = [], ...files } = CASES[name];
+    const [script, yaml] = [files.script, files.yaml].map((file) => resolve(options.speechbrain, 'recipes', file));
+    const [corpora, recordings, work] = [
+      resolve(options.data, 'corpora'),
+      resolve(options.data, 'data'),
+      join(scratch, name),
+    ];
+    mkdirSync(work);
+    const flags = await prepare({ corpora, recordings, work, size: Number(options.size) });
+    const sbts = [process.execPath, '--import', join(here, 'watch-recipe.mjs'), join(here, '../bin/sbts.js')];
+    for (let run = 0; run < Number(options.runs); run++) {
+      const ours = time([...sbts, 'train', `recipes/${name}`, yaml], [...flags, ...ourFlags]);
+      const theirs = options.alone
+        ? undefined
+        : time([options.python, join(here, 'peer/watch-recipe.py'), script, yaml], flags);
+      const peer = theirs ? `; SpeechBrain ${theirs.text}; ${(theirs.epochs / ours.epochs).toFixed(2)}x as fast` : '';
+      console.log(`${name.padEnd(12)} ${ours.text}${peer}`);
+    }
   }
 } finally {
-  rmSync(work, { recursive: true, force: true });
+  rmSync(scratch, { recursive: true, force: true });
 }

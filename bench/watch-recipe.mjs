@@ -4,20 +4,12 @@ import { isMainThread } from 'node:worker_threads';
 
 if (isMainThread) {
   const { Brain } = await import('../dist/index.js');
-  const now = () => (performance.timeOrigin + performance.now()) / 1000;
-  const times = { busy: 0 };
-  const finish = () => {
-    writeSync(1, `${JSON.stringify({ ...times, end: now() })}\n`);
+  const { fit } = Brain.prototype;
+  Brain.prototype.fit = async function (...args) {
+    const begun = Date.now() / 1000;
+    await fit.apply(this, args);
+    const peak_mb = Math.round(process.resourceUsage().maxRSS / 1024);
+    writeSync(1, `${JSON.stringify({ begun, ended: Date.now() / 1000, peak_mb })}\n`);
     process.exit(0);
   };
-  const { fitBatch } = Brain.prototype;
-  Brain.prototype.fitBatch = async function (batch) {
-    const start = now();
-    times.first ??= start;
-    if (process.env.SBTS_BENCH_UNTIL === 'first') finish();
-    const loss = await fitBatch.call(this, batch);
-    times.busy += now() - start;
-    return loss;
-  };
-  Brain.prototype.evaluateBatch = finish;
 }

@@ -40,6 +40,9 @@ function close(closing: Scope, result: unknown): void {
   }
 }
 
+// Each of TensorFlow.js's operations has a scope too, and its own way to end one makes several lists and sets.
+engine.endScope = (result) => close(engine.state.activeScope as Scope, result);
+
 /** Runs `work`, sync or async, and frees every tensor made meanwhile but those that it returns or `keep`s. */
 export function scope<Result>(work: () => Result): Result {
   engine.startScope();

@@ -90,10 +90,15 @@ export interface Engine {
   state: {
     tensorInfo: WeakMap<object, unknown>;
     numDataBuffers: number;
+    profiling: boolean;
+    gradientDepth: number;
     activeScope: Scope | null;
     scopeStack: Scope[];
   };
+  backendName: string;
   startScope(): void;
+  endScope(result?: unknown): void;
+  runKernel(name: string, inputs: Record<string, Tensor>, attributes: unknown): Tensor | Tensor[];
   incRef(x: Tensor, backend: Core.KernelBackend): void;
   makeTensorFromTensorInfo(info: Core.TensorInfo): Tensor;
 }
