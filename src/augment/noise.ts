@@ -2,7 +2,6 @@ import { z } from 'zod';
 import { setLevel } from '../dataio/generate/resonator.ts';
 import { lengthMask, scope, type Tensor, tf } from '../engine/index.ts';
 import { computeAmplitude, dBToAmplitude } from '../processing/amplitude.ts';
-import { declare } from '../support/component.ts';
 import { type Options, type OptionsIn, parseOptions } from '../support/options.ts';
 import { augmentRandom, broadcastable, checkWaveforms, ordered, samplesIn } from './common.ts';
 import { noiseBank, SORTINGS, type SoundBank } from './sounds.ts';
@@ -87,4 +86,3 @@ export class AddNoise {
     return rows;
   }
 }
-declare(AddNoise, { aliases: ['speechbrain.augment.time_domain.AddNoise'] });

@@ -2,6 +2,7 @@
 import './choices.ts';
 import './data.ts';
 import './diarization.ts';
+import './noise.ts';
 import './segments.ts';
 import './seed.ts';
 import './spectrograms.ts';

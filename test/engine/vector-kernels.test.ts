@@ -8,6 +8,7 @@ import {
   conv1d,
   conv2d,
   convTranspose1d,
+  dropout,
   gelu,
   gradientNorm,
   gradients,
@@ -19,6 +20,7 @@ import {
   seedEverything,
   tf,
 } from '../../src/engine/index.ts';
+import { locationEnergies } from '../../src/engine/ops/attention-steps.ts';
 import { lstmCell } from '../../src/engine/ops/lstm-cell.ts';
 import { LSTM } from '../../src/nnet/recurrent.ts';
 import { assertClose } from '../helpers/parity.ts';
@@ -169,6 +171,27 @@ describe('the vector kernels equal the graphs', { skip }, () => {
       const full = [pick(1, 3), pick(2, 5), pick(1, 40), pick(1, 7, 16, 300)];
       const some = () => full.map((length) => pick(length, length, 1)).slice(pick(0, 0, 2, 4));
       compare([some(), some()], (a, b) => gelu(a.mul(b)).add(a.maximum(b).leakyRelu(0.3).div(b.abs().add(1).sqrt())));
+    }),
+  );
+
+  test(
+    'in location-sensitive attention',
+    trials(10, () => {
+      const [batch, tokens, width, taps] = [pick(1, 3), pick(2, 13, 70), pick(5, 64, 70), pick(2, 14, 62)];
+      const [weights, bias] = [[batch, tokens], randomNormal([batch, tokens])];
+      const shapes = [[batch, width], weights, weights, [batch, tokens, width], [width, taps], [1, width]];
+      compare(shapes, (query, last, total, keys, filter, vector) =>
+        locationEnergies(query, last, total, { keys, filter: filter.div(8), vector, bias }),
+      );
+    }),
+  );
+
+  test(
+    'in joining, splitting and dropout',
+    trials(12, () => {
+      const [shape, axis] = [[pick(4, 40), pick(4, 20), pick(4, 100)], pick(0, 1, 2)];
+      compare([shape, shape.with(axis, 17)], (a, b) => dropout(tf.concat([a, b, a], axis), 0.3));
+      compare([shape], (x) => tf.stack(tf.unstack(x, axis).reverse(), 1));
     }),
   );
 

@@ -4,13 +4,14 @@
 
 output_folder: !ref results/metricgan-adversarial/<seed>
 mse_weight: 0
-number_of_epochs: 60
-number_of_samples: 40
+number_of_epochs: 30
+number_of_samples: 60
 history_portion: 0.1
 discriminator_warmup: 2
 clip_together: false
 
 normalize_input: true
+normalize_discriminator_input: true
 hidden_size: 96
 num_layers: 1
 base_channels: 8

@@ -65,6 +65,7 @@ num_layers: 2
 normalize_input: false # true is not in the paper, and learns in fewer steps
 base_channels: 15
 kernel_size: [5, 5]
+normalize_discriminator_input: false # the same for the discriminator
 
 modules:
   generator: !new:sbts.EnhancementGenerator
@@ -75,6 +76,7 @@ modules:
   discriminator: !new:sbts.MetricDiscriminator
     base_channels: !ref <base_channels>
     kernel_size: !ref <kernel_size>
+    normalize_input: !ref <normalize_discriminator_input>
 
 compute_cost: !name:sbts.mse_loss
 compute_si_snr: !name:sbts.si_snr_loss

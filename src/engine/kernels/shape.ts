@@ -3,6 +3,7 @@ import { alias } from '../backend.ts';
 import { axisOf, type DataType, sameShape, sizeOf, type Tensor, tf, upTo } from '../core.ts';
 import { END } from '../graph.ts';
 import { type Kernel, type KernelBuilder, kernel, onNative, tracing } from '../kernel.ts';
+import { vectorJoined, vectorPieces } from '../vector/copies.ts';
 import { sumTo } from './binary.ts';
 import { listOf, register } from './register.ts';
 
@@ -71,14 +72,19 @@ const cut = listKernels<[number, number]>('Split', (g, [x, sizes], [axis, count]
 /** Concatenation with no gradient, of any number of parts. */
 export function joined(parts: Tensor[], axis: number, long = parts.length > SHORT): Tensor {
   if (parts.length === 1) return alias(parts[0]);
-  return join[Number(long)](
-    parts.length <= widest() ? parts : groupsOf(parts).map((group) => joined(group, axis, true)),
-    axis,
+  return (
+    vectorJoined(parts, axis) ??
+    join[Number(long)](
+      parts.length <= widest() ? parts : groupsOf(parts).map((group) => joined(group, axis, true)),
+      axis,
+    )
   );
 }
 
 function pieces(x: Tensor, sizes: number[], axis: number, long = sizes.length > SHORT): Tensor[] {
   if (sizes.length === 1) return [alias(x)];
+  const copied = vectorPieces(x, sizes, axis);
+  if (copied) return copied;
   if (sizes.length <= widest()) return cut[Number(long)].all([x, sizes], [axis, sizes.length]);
   const groups = groupsOf(sizes);
   return pieces(x, groups.map(total), axis).flatMap((piece, index) => pieces(piece, groups[index], axis, true));

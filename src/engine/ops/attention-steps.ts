@@ -5,6 +5,7 @@ import { type Tensor, upTo } from '../core.ts';
 import type { Graph, Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
 import { joined } from '../kernels/shape.ts';
+import { vectorLocation } from '../vector/location.ts';
 import { framesOf } from './frames.ts';
 
 const withAxis = (g: Graph, x: Value, axis: number): Value => g.op('Unsqueeze', [x, [axis]]);
@@ -57,6 +58,8 @@ export interface LocationMemory {
  */
 export function locationEnergies(query: Tensor, last: Tensor, total: Tensor, memory: LocationMemory): Tensor {
   const { keys, filter, vector, bias } = memory;
+  const fused = vectorLocation([query, keys, last, total, filter, vector], bias);
+  if (fused) return fused;
   const size = filter.shape[1] / 2;
   return differentiable([query, keys, last, total, filter, vector], (save) => {
     const [value, hidden, windows] = energies.all([query, keys, last, total, filter, vector, bias], size);

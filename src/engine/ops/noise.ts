@@ -5,6 +5,7 @@ import type { Graph, Value } from '../graph.ts';
 import { kernel } from '../kernel.ts';
 import { Random, randomStream } from '../random.ts';
 import { keep } from '../scope.ts';
+import { vectorDropout } from '../vector/copies.ts';
 
 // Random tensors are made on the device, by hashing each element's number with a key drawn from a stream.
 
@@ -81,6 +82,7 @@ export function dropout(x: Tensor, p: number, stream: Random | string = 'dropout
   const patterns = patternsFor(Math.round(p * PATTERNS));
   const key = keyFrom(stream);
   const apply = (values: Tensor): Tensor =>
+    vectorDropout(values, patterns, key) ??
     masked([values, patterns, [Math.ceil(x.size / RUN)], key], x.size % RUN === 0);
   return differentiable([x], () => ({ value: apply(x), backward: (dy) => [apply(dy)] }));
 }

@@ -102,6 +102,14 @@ class NormalisedLayer extends Module {
   }
 }
 
+/** Magnitudes as a listener weighs them: at one level for each recording, and compressed so that a quiet noise shows. */
+function loudness(logs: Tensor): Tensor {
+  const magnitudes = logs.exp().sub(1);
+  const level = magnitudes.square().mean([2, 3], true).add(1e-12).sqrt();
+  // The floor keeps the root's slope finite, and the offset is about the mean of speech.
+  return magnitudes.div(level).add(1e-3).sqrt().sqrt().sub(0.5).mul(4);
+}
+
 type MakeActivation = (options: { negative_slope: number }) => Layer;
 
 /** Predicts a metric's score, [batch, 1], from the log magnitudes of a recording and its clean reference. */
@@ -115,10 +123,12 @@ export class MetricDiscriminator extends Module {
         'expected a class, as in !name:torch.nn.LeakyReLU',
       )
       .default(() => (options: { negative_slope: number }) => new LeakyReLU(options)),
+    /** Not in the paper. It replaces the batch norm by a fixed scale of loudness, and so learns in fewer steps. */
+    normalize_input: z.boolean().default(false),
   });
   readonly options: Options<typeof MetricDiscriminator>;
   private readonly activation: Layer;
-  private readonly norm: TorchBatchNorm1d;
+  private readonly norm?: TorchBatchNorm1d;
   private readonly convolutions: NormalisedLayer[];
   private readonly linears: NormalisedLayer[];
 
@@ -127,7 +137,8 @@ export class MetricDiscriminator extends Module {
     this.options = parseOptions(MetricDiscriminator, options);
     const { kernel_size, base_channels: channels, activation } = this.options;
     this.activation = this.child('activation', activation({ negative_slope: NEGATIVE_SLOPE }));
-    this.norm = this.child('BN', new TorchBatchNorm1d({ num_features: 2, momentum: 0.01 }));
+    if (!this.options.normalize_input)
+      this.norm = this.child('BN', new TorchBatchNorm1d({ num_features: 2, momentum: 0.01 }));
     this.convolutions = [2, channels, channels, channels].map((inputs, i) =>
       this.child(`conv${i + 1}`, new NormalisedLayer([channels, inputs, ...kernel_size])),
     );
@@ -142,7 +153,7 @@ export class MetricDiscriminator extends Module {
     if (channels !== 2 || height < frames || width < bins) {
       throw new InputError(`MetricDiscriminator takes [batch, 2, ${frames}+, ${bins}+], and got [${spectra.shape}].`);
     }
-    let x = this.norm.forward(spectra.transpose([0, 2, 3, 1])).transpose([0, 3, 1, 2]);
+    let x = this.norm?.forward(spectra.transpose([0, 2, 3, 1])).transpose([0, 3, 1, 2]) ?? loudness(spectra);
     for (const convolution of this.convolutions) x = this.activation.forward(convolution.forward(x));
     x = x.mean([2, 3]); // [batch, channels]
     for (const layer of this.linears.slice(0, -1)) x = this.activation.forward(layer.forward(x));
