@@ -8,5 +8,7 @@ const { dependencies, devDependencies } = JSON.parse(readFileSync(join(root, 'pa
 const installed = (name) => existsSync(join(root, 'node_modules', name));
 
 if (!Object.keys({ ...dependencies, ...devDependencies }).every(installed)) {
-  execSync('npm ci --include=dev', { cwd: root, stdio: ['ignore', 2, 2] });
+  // An npm that ignores `allowScripts` would have onnxruntime-node download CUDA libraries that sbts does not use.
+  const env = { ...process.env, ONNXRUNTIME_NODE_INSTALL: 'skip' };
+  execSync('npm ci --include=dev --no-audit --no-fund --loglevel=error', { cwd: root, env, stdio: ['ignore', 2, 2] });
 }

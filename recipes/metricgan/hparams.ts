@@ -54,6 +54,7 @@ export const schema = z
     mse_weight: z.number().min(0),
     mse_exponent: z.number().positive().nullable().default(null),
     discriminator_warmup: z.int().nonnegative().default(0),
+    discriminator_blends: z.boolean().default(false),
     clip_together: z.boolean().default(false),
     dataloader_options: built<LoaderOptions>(),
     valid_dataloader_options: built<LoaderOptions>(),

@@ -65,6 +65,11 @@ export class Target {
     return Promise.all(scores);
   }
 
+  /** For recordings that come only once. */
+  scoreOnce(ids: string[], clean: Audio[], degraded: Audio[]): Promise<Scores> {
+    return Promise.all(ids.map((id, i) => this.#score(id, clean[i], degraded[i])));
+  }
+
   /** Each recording that gets a score joins the history. */
   scoreEnhanced(ids: string[], clean: Audio[], enhanced: Audio[], epoch: number): Promise<Scores> {
     // A corpus smaller than the batch repeats an id within it, and the first of them stands for all.

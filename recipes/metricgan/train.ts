@@ -30,6 +30,14 @@ const WARMUP_WHEN_TUNING = 3;
 const QUIETEST_BIN = 1e-3;
 /** A steeper learnable sigmoid makes the generator's gradient explode. */
 const STEEPEST_SLOPE = 3.5;
+/** A blend has an error that is lower than the enhanced speech's by up to this many decibels. */
+const BLEND_RANGE = 30;
+
+/** Speech of a quality between that of `enhanced` and perfect. It shows the discriminator which way is up. */
+function blended(clean: Tensor, enhanced: Tensor): Tensor {
+  const decibels = tf.randomUniform([clean.shape[0], 1], -BLEND_RANGE, 0);
+  return clean.add(enhanced.sub(clean).mul(decibels.mul(Math.LN10 / 20).exp()));
+}
 
 class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
   readonly target = new Target(this.hparams);
@@ -112,15 +120,23 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
     const [references, inputs, outputs] = [batch.clean, batch.noisy, enhanced].map((padded) =>
       toAudio(padded, this.hparams.Sample_rate),
     );
-    const [enhancedScores, noisyScores] = await Promise.all([
+    const blend = this.hparams.discriminator_blends
+      ? { ...enhanced, data: blended(batch.clean.data, enhanced.data) }
+      : undefined;
+    const [enhancedScores, noisyScores, blendScores] = await Promise.all([
       this.target.scoreEnhanced(batch.id, references, outputs, this.epoch),
       this.target.scoreNoisy(batch.id, references, inputs, this.mixedAnew ? this.epoch : 0),
+      blend && this.target.scoreOnce(batch.id, references, toAudio(blend, this.hparams.Sample_rate)),
     ]);
     const cleanScores = noisyScores.map((score) => (score === undefined ? undefined : 1));
     // Clipping both networks together needs the generator's gradient, and so its forward pass again.
     const output = (): Tensor => (this.bystanders ? this.computeForward(batch) : enhanced.data);
     const losses = [
-      await this.teachDiscriminator(() => clean, clean, cleanScores),
+      await this.teachDiscriminator(
+        () => (blend ? this.features(blend.data) : clean),
+        clean,
+        blendScores ?? cleanScores,
+      ),
       await this.teachDiscriminator(() => this.features(output()), clean, enhancedScores),
       await this.teachDiscriminator(() => this.features(batch.noisy.data), clean, noisyScores),
     ].filter((loss) => loss !== undefined);

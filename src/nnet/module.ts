@@ -26,6 +26,11 @@ function tensorOf(shape: number[], values: InitialValues): Tensor {
   return tf.tensor(typeof values === 'function' ? values(shape, randomStream('init')) : values, shape);
 }
 
+type Lists = Record<'parameters' | 'buffers', Map<string, Parameter>> & { declarations: number };
+
+/** How many parameters, buffers and children have been declared in this process. */
+let declarations = 0;
+
 /**
  * A part of a model: a named tree of parameters (trained), buffers (saved, not trained) and other modules.
  * A subclass declares them in its constructor and defines `forward`, whose intermediates are freed as it returns.
@@ -36,6 +41,7 @@ export class Module {
   readonly #parameters = new Map<string, Parameter>();
   readonly #buffers = new Map<string, Parameter>();
   readonly #children = new Map<string, Module>();
+  #lists?: Lists;
 
   constructor() {
     const { forward } = this as { forward?: (...args: unknown[]) => unknown };
@@ -94,11 +100,11 @@ export class Module {
 
   /** Each parameter once, by name. Frozen ones have `trainable` false. */
   parameters(): Map<string, Parameter> {
-    return unique(this.#collect((module) => module.#parameters));
+    return new Map(this.#listed().parameters);
   }
 
   buffers(): Map<string, Parameter> {
-    return unique(this.#collect((module) => module.#buffers));
+    return new Map(this.#listed().buffers);
   }
 
   /** Parameters and buffers under SpeechBrain's names. The tensors are the module's own, not copies. */
@@ -158,7 +164,17 @@ export class Module {
       throw new Error(`${this.constructor.name} declares \`${name}\` twice.`);
     }
     parts.set(name, part);
+    declarations++;
     return part;
+  }
+
+  /** Every step asks for these, so they are kept until any module declares something. */
+  #listed(): Lists {
+    if (this.#lists?.declarations !== declarations) {
+      const parameters = unique(this.#collect((module) => module.#parameters));
+      this.#lists = { declarations, parameters, buffers: unique(this.#collect((module) => module.#buffers)) };
+    }
+    return this.#lists;
   }
 
   #collect(own: (module: Module) => Iterable<[string, Parameter]>): [string, Parameter][] {

@@ -5,9 +5,10 @@
 output_folder: !ref results/metricgan-adversarial/<seed>
 mse_weight: 0
 number_of_epochs: 30
-number_of_samples: 60
+number_of_samples: 50
 history_portion: 0.1
 discriminator_warmup: 2
+discriminator_blends: true
 clip_together: false
 
 normalize_input: true

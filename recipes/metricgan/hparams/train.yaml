@@ -30,6 +30,7 @@ min_mask: 0.05
 mse_weight: 0 # of the error in log magnitudes, added to the generator's loss
 mse_exponent: null # or a power of the magnitudes, such as 0.5, in which to measure that error
 discriminator_warmup: 0 # epochs before the generator heeds the discriminator
+discriminator_blends: false # true shows it blends of clean and enhanced speech, in place of the clean speech
 clip_together: true # the gradients of both networks count in max_grad_norm; false is faster
 G_lr: 5e-4
 D_lr: 5e-4
