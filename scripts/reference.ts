@@ -105,10 +105,12 @@ function apiSections(): string[] {
   const sections = new Map(Object.keys(SECTIONS).map((folder): [string, string[]] => [folder, []]));
   for (const [name, value] of Object.entries(api).sort(([a], [b]) => a.localeCompare(b, 'en'))) {
     const entry = entries.get(value);
-    if (typeof value === 'function' && !entry) continue;
     const { path, comment, body } = definitionOf(typeof value === 'function' ? value.name || name : name, value);
     const parts = [`### ${name}`];
     if (entry) parts.push(`\`${usage(name, value as CallableFunction, entry)}\``);
+    // A hidden function has no entry in the catalogue.
+    else if (typeof value === 'function')
+      parts.push(`\`${name}(${Object.keys(signatureOf(value)?.args ?? {}).join(', ')})\``);
     parts.push(name === 'z' ? "Zod's `z`, for the schemas of your own layers and recipes." : comment);
     if (entry && isClass(value as CallableFunction)) parts.push(details(body, entry).join('\n'));
     const aliases = [entry?.name ?? [], entry?.aliases ?? []].flat().filter((alias) => alias !== `sbts.${name}`);

@@ -41,7 +41,7 @@ export interface Declaration {
    * Default: true, unless it has aliases or is a class with a `static schema`.
    */
   outside?: boolean;
-  /** It stays for compatibility, and is left out of `sbts names` and the reference. */
+  /** It stays for compatibility, and is left out of `sbts names`. */
   hidden?: boolean;
   /** The task of a model that is made with this class. */
   task?: Task;

@@ -33,11 +33,18 @@ test('"Writing a recipe" runs from top to bottom, and its line learns', () => {
   assert.ok(JSON.parse(readFileSync(join(cwd, 'results/line/1/results.json'), 'utf8')).test.loss < 0.01);
 });
 
+test('a YAML file with no output_folder takes it from the flag', () => {
+  const [yaml] = blocksOf('docs/recipes.md', 'yaml');
+  writeFileSync(join(cwd, 'line/hparams/homeless.yaml'), yaml.replace(/^output_folder:.*\n/m, ''));
+  sbts(['train', 'line', 'hparams/homeless.yaml', '--output_folder=given', '--number_of_epochs=1']);
+  assert.equal(JSON.parse(readFileSync(join(cwd, 'given/results.json'), 'utf8')).tested.epoch, 1);
+});
+
 test('"Using models" classifies a clip with that first recipe', () => {
   assert.match(runCode(blocksOf('docs/models.md', 'ts')[0]), /^\d+\n$/);
 });
 
-test('"Data" goes from files to two batches', () => {
+test('"Data and augmentation" goes from files to two batches', () => {
   assert.equal(runCode(blocksOf('docs/data.md', 'ts')[0]).match(/take\d/g).length, 8);
 });
 

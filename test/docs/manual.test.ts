@@ -77,3 +77,11 @@ test('the references are those that the source gives, by node --import tsx scrip
   for (const [page, text] of Object.entries(await referencePages()))
     assert.ok(textOf(page) === text, `${page} is stale`);
 });
+
+test('every export has an entry in the API reference', () => {
+  const text = textOf('docs/api.md');
+  assert.deepEqual(
+    Object.keys(api).filter((name) => !text.includes(`\n### ${name}\n`)),
+    [],
+  );
+});
