@@ -4,7 +4,9 @@ import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { findMpi } from '../core/distributed/mpi.ts';
 import { ffmpegEncoders, findFfmpeg } from '../dataio/audio/ffmpeg.ts';
+import type { CpuDevice } from '../engine/cpu/device.ts';
 import { runtimeVersion } from '../engine/cpu/library.ts';
+import { cpuDevice } from '../engine/devices.ts';
 import { tf, useDevice } from '../engine/index.ts';
 import { findBinding, listGpus } from '../engine/native/binding.ts';
 import { cardCodeBeside, faultOf, whyUnseen } from '../engine/native/diagnosis.ts';
@@ -19,6 +21,8 @@ export interface Environment {
   cache: string;
   cores: number;
   threads: number;
+  /** The build of the CPU's vector kernels that is in use. */
+  vector_kernels: string | null;
   ffmpeg: { path: string; version: string; encoders: string[]; missing_encoders: string[] } | null;
   pesq: boolean;
   mpi: string | null;
@@ -56,6 +60,7 @@ export async function describeEnvironment(): Promise<Environment> {
     cache: cachePath(),
     cores: availableParallelism(),
     threads: useDevice({ device: 'cpu' }).threads,
+    vector_kernels: (cpuDevice() as CpuDevice).vector?.target ?? null,
     ffmpeg: await describeFfmpeg(),
     pesq: pesqInstalled(),
     mpi: findMpi() ?? null,

@@ -97,7 +97,7 @@ for (const [name, sourceOf] of Object.entries(sources)) {
     );
 
     test('it holds the recipes, shared blocks and declarations, and no tests or vectors', () => {
-      for (const path of ['recipes/voxceleb/hparams/demo.yaml', 'hparams', 'dist/index.d.ts']) {
+      for (const path of ['recipes/voxceleb/hparams/demo.yaml', 'hparams', 'dist/index.d.ts', 'docs/tutorial.md']) {
         assert.ok(existsSync(join(installed, path)), path);
       }
       for (const path of ['test', 'src', 'scripts']) assert.ok(!existsSync(join(installed, path)), path);

@@ -7,7 +7,8 @@ mse_weight: 0
 number_of_epochs: 30
 number_of_samples: 50
 history_portion: 0.1
-discriminator_warmup: 2
+discriminator_warmup: 3
+G_lr: 3e-4
 discriminator_blends: true
 clip_together: false
 

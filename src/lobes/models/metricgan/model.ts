@@ -1,6 +1,6 @@
 // Fu et al., "MetricGAN+: An improved version of MetricGAN for speech enhancement", 2021.
 import { z } from 'zod';
-import { conv2d, linear, type Parameter, type Tensor } from '../../../engine/index.ts';
+import { conv2d, linear, type Parameter, type Tensor, tf } from '../../../engine/index.ts';
 import { LeakyReLU } from '../../../nnet/activations.ts';
 import { sizePair } from '../../../nnet/conv2d.ts';
 import { TorchLinear } from '../../../nnet/linear.ts';
@@ -102,12 +102,16 @@ class NormalisedLayer extends Module {
   }
 }
 
-/** Magnitudes as a listener weighs them: at one level for each recording, and compressed so that a quiet noise shows. */
-function loudness(logs: Tensor): Tensor {
-  const magnitudes = logs.exp().sub(1);
-  const level = magnitudes.square().mean([2, 3], true).add(1e-12).sqrt();
-  // The floor keeps the root's slope finite, and the offset is about the mean of speech.
-  return magnitudes.div(level).add(1e-3).sqrt().sqrt().sub(0.5).mul(4);
+/**
+ * The error and the reference in loudness, which is about the root of a magnitude, at the reference's level.
+ * At a level of its own, a recording could be as quiet as it liked, and the mask would sink to its floor.
+ */
+function errorInLoudness(logs: Tensor): Tensor {
+  const [degraded, clean] = tf.split(logs.exp().sub(1), 2, 1); // each [batch, 1, frames, bins]
+  const level = clean.square().mean([2, 3], true).add(1e-12).sqrt();
+  // The floor keeps the root's slope finite, and the factor brings a noisy recording's error near 1.
+  const [heard, wanted] = [degraded, clean].map((magnitudes) => magnitudes.div(level).add(1e-3).sqrt());
+  return tf.concat([heard.sub(wanted).mul(4), wanted], 1);
 }
 
 type MakeActivation = (options: { negative_slope: number }) => Layer;
@@ -123,7 +127,7 @@ export class MetricDiscriminator extends Module {
         'expected a class, as in !name:torch.nn.LeakyReLU',
       )
       .default(() => (options: { negative_slope: number }) => new LeakyReLU(options)),
-    /** Not in the paper. It replaces the batch norm by a fixed scale of loudness, and so learns in fewer steps. */
+    /** Not in the paper. In place of the batch norm, it shows the network the error in loudness, and so learns in fewer steps. */
     normalize_input: z.boolean().default(false),
   });
   readonly options: Options<typeof MetricDiscriminator>;
@@ -153,7 +157,7 @@ export class MetricDiscriminator extends Module {
     if (channels !== 2 || height < frames || width < bins) {
       throw new InputError(`MetricDiscriminator takes [batch, 2, ${frames}+, ${bins}+], and got [${spectra.shape}].`);
     }
-    let x = this.norm?.forward(spectra.transpose([0, 2, 3, 1])).transpose([0, 3, 1, 2]) ?? loudness(spectra);
+    let x = this.norm?.forward(spectra.transpose([0, 2, 3, 1])).transpose([0, 3, 1, 2]) ?? errorInLoudness(spectra);
     for (const convolution of this.convolutions) x = this.activation.forward(convolution.forward(x));
     x = x.mean([2, 3]); // [batch, channels]
     for (const layer of this.linears.slice(0, -1)) x = this.activation.forward(layer.forward(x));
