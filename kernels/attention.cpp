@@ -17,7 +17,8 @@ struct Head {
   const float scale;
   const long keys = sizes.keys, width = sizes.width, value_width = sizes.value_width;
   long n, item, head;
-  /** From one query's weights to the next. It is an odd number of vectors, or a column would fill one set of the cache. */
+  /** From one query's weights to the next. It is an odd number of vectors, or a column would fill one set of the cache.
+   */
   const long table_step = (parts(sizes.keys, LANES) | 1) * LANES;
   const long step = sizes.heads * sizes.width, value_step = sizes.heads * sizes.value_width;
   const long longest = most(most(sizes.keys, QUERIES), most(sizes.width, sizes.value_width));
@@ -37,11 +38,13 @@ struct Head {
     multiply_panels(rows, sizes.keys, sizes.width, q + query_at(first), step, along, key_panels, table, table_step);
     for (long row = 0; row < rows; row++) {
       float *scores = table + row * table_step;
-      const long bias_at = item * sizes.bias_steps[0] + head * sizes.bias_steps[1] + (first + row) * sizes.bias_steps[2];
+      const long bias_at =
+          item * sizes.bias_steps[0] + head * sizes.bias_steps[1] + (first + row) * sizes.bias_steps[2];
       Vector peaks = splat(-__builtin_inff()), sums = {};
       each_vector(sizes.keys, [&](long at, long count) {
         const Vector scaled = load(scores + at, count) * scale;
-        const Vector score = first_lanes(bias ? scaled + load(bias + bias_at + at, count) : scaled, count, -__builtin_inff());
+        const Vector score =
+            first_lanes(bias ? scaled + load(bias + bias_at + at, count) : scaled, count, -__builtin_inff());
         peaks = score > peaks ? score : peaks;
         store(scores + at, score);
       });
@@ -112,7 +115,8 @@ struct Backward : Head {
     for (long first = 0; first < sizes.queries; first += QUERIES) {
       const long rows = least(QUERIES, sizes.queries - first);
       weigh(weights, q, key_panels, bias, first, rows);
-      multiply_panels(rows, keys, value_width, dy + result_at(first), value_step, along, value_panels, slopes, table_step);
+      multiply_panels(rows, keys, value_width, dy + result_at(first), value_step, along, value_panels, slopes,
+                      table_step);
       drop(slopes, mask, first, rows);
       through_softmax(rows);
       drop(weights, mask, first, rows);
@@ -120,7 +124,8 @@ struct Backward : Head {
       pack_panels(block, q + query_at(first), times, rows, along, width);
       multiply_panels(keys, width, rows, slopes, 1, down, block, d_keys, step, first ? d_keys : nullptr);
       pack_panels(block, dy + result_at(first), value_times, rows, along, value_width);
-      multiply_panels(keys, value_width, rows, weights, 1, down, block, d_values, value_step, first ? d_values : nullptr);
+      multiply_panels(keys, value_width, rows, weights, 1, down, block, d_values, value_step,
+                      first ? d_values : nullptr);
     }
   }
 };

@@ -29,7 +29,8 @@ EXPORT void location(const float *query, const float *keys, const float *last, c
   pack_panels(panels, filter, along, taps, filters, width);
   for (long item = 0, first = 0; item < batch; item++, first += tokens) {
     history.fill(last + first, total_weights + first);
-    multiply_panels(tokens, width, taps, history, 2, along, panels, hidden + first * width, width, keys + first * width);
+    multiply_panels(tokens, width, taps, history, 2, along, panels, hidden + first * width, width,
+                    keys + first * width);
     for (long row = first; row < first + tokens; row++) {
       Vector sums = {};
       each_vector(width, [&](long at, long count) {

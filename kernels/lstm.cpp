@@ -49,9 +49,8 @@ void copy_masked(float *to, const float *from, const float *mask, long length) {
 /** Directions and items do not depend on each other, so a thread takes some items of one through all their steps. */
 template <class Task> void each_share(long directions, long time, long batch, long size, Task task) {
   const long rows = parts(batch, parts(threads, directions)), shares = parts(batch, rows);
-  parallel(directions * shares, time * size * size, [&](long n) {
-    task(n / shares, n % shares * rows, least(rows, batch - n % shares * rows));
-  });
+  parallel(directions * shares, time * size * size,
+           [&](long n) { task(n / shares, n % shares * rows, least(rows, batch - n % shares * rows)); });
 }
 
 /** One direction's arrays. Sequences are [time, batch, ...], and states [batch, size]. */
@@ -68,7 +67,8 @@ struct Backward {
 
 } // namespace
 
-/** The second direction runs backwards. `y` is [time, batch, directions * size]. Where `mask` is 0, a state is carried. */
+/** The second direction runs backwards. `y` is [time, batch, directions * size]. Where `mask` is 0, a state is carried.
+ */
 EXPORT void lstm(const Forward *all, const float *mask, float *y, long directions, long time, long batch, long size) {
   each_share(directions, time, batch, size, [&](long direction, long first, long rows) {
     const Forward &d = all[direction];
@@ -80,7 +80,8 @@ EXPORT void lstm(const Forward *all, const float *mask, float *y, long direction
     for (long step = 0; step < time; step++) {
       const long at = (direction ? time - 1 - step : step) * batch + first;
       copy(d.hs + at * size, h, rows * size), copy(d.cs + at * size, c, rows * size);
-      multiply_panels(rows, 4 * size, size, h, size, along, panels, d.gates + at * 4 * size, 4 * size, d.projected + at * 4 * size);
+      multiply_panels(rows, 4 * size, size, h, size, along, panels, d.gates + at * 4 * size, 4 * size,
+                      d.projected + at * 4 * size);
       for (long row = 0; row < rows; row++) {
         float *output = y + ((at + row) * directions + direction) * size;
         if (mask && !mask[at + row]) {
@@ -94,8 +95,8 @@ EXPORT void lstm(const Forward *all, const float *mask, float *y, long direction
   });
 }
 
-EXPORT void lstm_gradient(const Backward *all, const float *mask, const float *dy, long directions, long time, long batch,
-                          long size) {
+EXPORT void lstm_gradient(const Backward *all, const float *mask, const float *dy, long directions, long time,
+                          long batch, long size) {
   each_share(directions, time, batch, size, [&](long direction, long first, long rows) {
     const Backward &d = all[direction];
     const Steps along(4 * size, 1), gate_rows(4 * size, size);

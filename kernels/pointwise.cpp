@@ -4,7 +4,27 @@
 namespace {
 
 /** In the order of `OPERATORS` in src/engine/cpu/pointwise.ts. */
-enum Operator { ADD, SUB, MUL, DIV, MAX, MIN, LEAKY_RELU, IDENTITY, NEG, ABS, SQRT, RECIPROCAL, RELU, POSITIVE, EXP, SIGMOID, TANH, ERF, GELU };
+enum Operator {
+  ADD,
+  SUB,
+  MUL,
+  DIV,
+  MAX,
+  MIN,
+  LEAKY_RELU,
+  IDENTITY,
+  NEG,
+  ABS,
+  SQRT,
+  RECIPROCAL,
+  RELU,
+  POSITIVE,
+  EXP,
+  SIGMOID,
+  TANH,
+  ERF,
+  GELU
+};
 
 /** Values are numbered: the inputs, then the outputs, then the intermediate ones. */
 struct Instruction {
@@ -74,7 +94,8 @@ EXPORT void pointwise(const Instruction *program, long instructions, const Port 
         if (ports[n].steps[2]) starts[count] = start, moving[count++] = n;
         else if (repeated[n] != start) fill(n, *(repeated[n] = start));
       }
-      for (long at = most(first - row * blocks, 0) * BLOCK; at < least(inner, (end - row * blocks) * BLOCK); at += BLOCK) {
+      for (long at = most(first - row * blocks, 0) * BLOCK; at < least(inner, (end - row * blocks) * BLOCK);
+           at += BLOCK) {
         for (long n = 0; n < count; n++) values[moving[n]] = starts[n] + at;
         for (const Instruction *next = program; next < program + instructions; next++)
           execute(next->op, values[next->result], values[next->a], values[next->b], least(BLOCK, inner - at));

@@ -23,7 +23,8 @@ struct Index {
     const long run = inner().size, step = inner().step[operand];
     for (long done = 0; done < count;) {
       const long outer = (first + done) / run, place = (first + done) % run, length = least(count - done, run - place);
-      const long start = outer / loops[1].size * loops[0].step[operand] + outer % loops[1].size * loops[1].step[operand];
+      const long start =
+          outer / loops[1].size * loops[0].step[operand] + outer % loops[1].size * loops[1].step[operand];
       for (long i = 0; i < length; i++) at[done + i] = start + (place + i) * step;
       done += length;
     }
@@ -79,8 +80,8 @@ class Target {
 
 public:
   Target(const Product &p, Range rows, Range columns)
-      : p(p), row_at(p.i, C, rows), row_bias(p.i, BIAS, p.bias ? rows : Range{}),
-        columns(columns), bias_by_row(p.bias && p.j.inner().step[BIAS] == 0) {}
+      : p(p), row_at(p.i, C, rows), row_bias(p.i, BIAS, p.bias ? rows : Range{}), columns(columns),
+        bias_by_row(p.bias && p.j.inner().step[BIAS] == 0) {}
 
   /** Up to four neighbours in a row. */
   INLINE void add(long i, long j, __m128 values, bool first) const {
@@ -117,7 +118,8 @@ void pack_strips(float *strips, const float *a, const long *a_at, long depth, lo
     const float *from = a + a_at[k], *ahead = a + a_at[least(k + 8, depth - 1)];
     for (long i = 0; i < rows + 15; i += 16) __builtin_prefetch(ahead + i);
     long i = 0;
-    for (; i + TILE_ROWS <= rows; i += TILE_ROWS) __builtin_memcpy(strips + i * depth + k * TILE_ROWS, from + i, 4 * TILE_ROWS);
+    for (; i + TILE_ROWS <= rows; i += TILE_ROWS)
+      __builtin_memcpy(strips + i * depth + k * TILE_ROWS, from + i, 4 * TILE_ROWS);
     for (long n = 0; i + n < rows; n++) strips[i * depth + k * TILE_ROWS + n] = from[i + n];
   }
 }
@@ -252,7 +254,8 @@ Split split_of(const Indices &p, long widest, long unit, bool by_rows) {
 
 } // namespace
 
-/** c is contiguous along j. `bias` may be null; it has a step either along i, or of 1 along j. No index may be empty. */
+/** c is contiguous along j. `bias` may be null; it has a step either along i, or of 1 along j. No index may be empty.
+ */
 EXPORT void product(const Indices *indices, const float *a, const float *b, const float *bias, float *c) {
   Product p = {*indices, a + indices->start[A], b + indices->start[B], bias, c + indices->start[C], nullptr, nullptr};
   const long rows = p.i.size(), columns = p.j.size();
@@ -263,10 +266,12 @@ EXPORT void product(const Indices *indices, const float *a, const float *b, cons
   const Table a_at(p.k, A, sum), b_at(p.k, B, sum);
   p.a_at = a_at, p.b_at = b_at;
   const auto multiply = by_dots ? multiply_by_dots : in_place ? multiply_in_place : multiply_packed;
-  const long widest = by_dots || in_place ? columns : most(PANEL, least(2048, BLOCK_FLOATS / block_depth(p)) / PANEL * PANEL);
+  const long widest =
+      by_dots || in_place ? columns : most(PANEL, least(2048, BLOCK_FLOATS / block_depth(p)) / PANEL * PANEL);
   const Split split = split_of(p, widest, by_dots ? 4 : PANEL, rows > FEW_ROWS);
   const long down = parts(rows, split.rows), across = parts(columns, split.columns);
   parallel(p.g.size() * down * across, p.g.size() * p.k.size() * columns * (rows + 8) / 32, [&](long n) {
-    multiply(p.group(n / (down * across)), part(n / across % down, split.rows, rows), part(n % across, split.columns, columns));
+    multiply(p.group(n / (down * across)), part(n / across % down, split.rows, rows),
+             part(n % across, split.columns, columns));
   });
 }

@@ -10,7 +10,8 @@ template <class Term> double sum_of(const float *x, long length, Term term) {
     Vector sums[4] = {};
     long at = first;
     const long end = least(length, first + CHUNK);
-    for (; at + 4 * LANES <= end; at += 4 * LANES) UNROLLED for (int n = 0; n < 4; n++) sums[n] += term(load(x + at + n * LANES));
+    for (; at + 4 * LANES <= end; at += 4 * LANES)
+      UNROLLED for (int n = 0; n < 4; n++) sums[n] += term(load(x + at + n * LANES));
     each_vector(end - at, [&](long n, long count) { sums[0] += term(load(x + at + n, count)); });
     sum += total((sums[0] + sums[1]) + (sums[2] + sums[3]));
   }
@@ -19,10 +20,10 @@ template <class Term> double sum_of(const float *x, long length, Term term) {
 
 } // namespace
 
-EXPORT void sum_rows(const float *x, float *y, long outer, long rows, long inner, float scale) {
+EXPORT void sum_rows(const float *x, float *y, long outer, long rows, long inner, float divisor) {
   if (inner == 1)
     return parallel_ranges(outer, rows, [&](long first, long end) {
-      for (long n = first; n < end; n++) y[n] = scale * sum_of(x + n * rows, rows, [](Vector v) { return v; });
+      for (long n = first; n < end; n++) y[n] = sum_of(x + n * rows, rows, [](Vector v) { return v; }) / divisor;
     });
   const long chunks = most(1, parts(rows, CHUNK_ROWS));
   const Buffer<float> partial(chunks > 1 ? outer * chunks * inner : 0);
@@ -34,10 +35,11 @@ EXPORT void sum_rows(const float *x, float *y, long outer, long rows, long inner
         const float *terms = x + (n / chunks * rows + row) * inner;
         each_vector(inner, [&](long at, long count) { add_to(sums + at, load(terms + at, count), count); });
       }
-      if (chunks == 1) each_vector(inner, [&](long at, long count) { store(sums + at, load(sums + at, count) * scale, count); });
+      if (chunks == 1)
+        each_vector(inner, [&](long at, long count) { store(sums + at, load(sums + at, count) / divisor, count); });
     }
   });
-  if (chunks > 1) sum_rows(partial, y, outer, chunks, inner, scale);
+  if (chunks > 1) sum_rows(partial, y, outer, chunks, inner, divisor);
 }
 
 EXPORT double sum_of_squares(const float *x, long length) {

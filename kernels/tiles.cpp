@@ -14,8 +14,8 @@ template <int ROWS, int VECTORS, bool PACKED> void multiply(const Tile &tile) {
     const float *row = PACKED ? panel : tile.b + tile.b_at[k];
     const long at = tile.a_at[k];
     Vector b[VECTORS];
-    UNROLLED for (int j = 0; j < VECTORS; j++)
-      b[j] = PACKED || j < VECTORS - 1 ? load(row + j * LANES) : load(row + j * LANES, last);
+    UNROLLED for (int j = 0; j < VECTORS; j++) b[j] =
+        PACKED || j < VECTORS - 1 ? load(row + j * LANES) : load(row + j * LANES, last);
     UNROLLED for (int i = 0; i < ROWS; i++) {
       const Vector factor = splat(a[i][at]);
       UNROLLED for (int j = 0; j < VECTORS; j++) sums[i][j] += factor * b[j];
@@ -44,7 +44,8 @@ struct Places {
   float *first;
   long width;
   Places(float *panels, long depth, long columns, long j)
-      : first(panels + j / PANEL * PANEL * depth + j % PANEL), width(least(PANEL, packed_size(1, columns - j / PANEL * PANEL))) {}
+      : first(panels + j / PANEL * PANEL * depth + j % PANEL),
+        width(least(PANEL, packed_size(1, columns - j / PANEL * PANEL))) {}
   float *row(long k) const { return first + k * width; }
 };
 
@@ -67,8 +68,7 @@ void pack_columns(float *panels, const float *b, long depth, const long *j_at, l
         block[i] = load(b + j_at[least(j + i, columns - 1)] + k, count);
       }
       transpose(block);
-      UNROLLED for (long i = 0; i < LANES; i++)
-        if (i < count) store(places.row(k + i), block[i]);
+      UNROLLED for (long i = 0; i < LANES; i++) if (i < count) store(places.row(k + i), block[i]);
     });
   }
 }

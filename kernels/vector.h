@@ -92,7 +92,8 @@ INLINE float highest(Vector v) {
 INLINE void transpose(Vector (&rows)[LANES]) {
   UNROLLED for (long round = 1; round < LANES; round *= 2) {
     Vector next[LANES];
-    UNROLLED for (long i = 0; i < LANES / 2; i++) interleave(rows[i], rows[i + LANES / 2], next[2 * i], next[2 * i + 1]);
+    UNROLLED for (long i = 0; i < LANES / 2; i++)
+        interleave(rows[i], rows[i + LANES / 2], next[2 * i], next[2 * i + 1]);
     UNROLLED for (long i = 0; i < LANES; i++) rows[i] = next[i];
   }
 }
@@ -107,7 +108,8 @@ INLINE Vector exp_rest(Vector x, Vector &half) {
   constexpr float ROUNDER = 12582912; // adding 1.5 * 2^23 leaves the nearest whole number in the low bits
   const Vector shifted = x * 1.44269504f + ROUNDER, n = shifted - ROUNDER;
   half = (Vector)(((Bits)shifted + 126) << 23);
-  const Vector r = x - n * 0.693359375f + n * 2.12194440e-4f; // ln 2 in two parts, the first of which multiplies exactly
+  const Vector r =
+      x - n * 0.693359375f + n * 2.12194440e-4f; // ln 2 in two parts, the first of which multiplies exactly
   const Vector series = 1.f / 24 + r * (1.f / 120 + r * (1.f / 720 + r * (1.f / 5040)));
   return r + r * r * (0.5f + r * (1.f / 6 + r * series));
 }

@@ -23,6 +23,7 @@ fit = sb.Brain.fit
 
 
 def watched(brain, *args, **kwargs):
+    sb.Brain.fit = fit  # MetricGAN+ calls it again inside each epoch
     begun = time.time()
     fit(brain, *args, **kwargs)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024)

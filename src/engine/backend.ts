@@ -158,6 +158,12 @@ export function alias(x: Tensor, shape: number[] = x.shape, dtype: Tensor['dtype
   return engine.makeTensorFromTensorInfo({ dataId: storage, shape, dtype });
 }
 
+/** The values of `x`, with no copy where the device allows it. They must not be changed, or read once `x` is freed. */
+export function borrowed(x: Tensor): TensorData {
+  const { held } = storageOf(x);
+  return (x.dtype === 'float32' && x.size > SMALL && held?.device.peek?.(held.array)) || x.dataSync();
+}
+
 /** The value of a one-element tensor, if it is known without asking the device. */
 export function hostScalar(x: Tensor): number | undefined {
   return x.size === 1 ? storageOf(x).host?.[0] : undefined;

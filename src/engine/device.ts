@@ -27,6 +27,8 @@ export interface Device<Held extends DeviceArray = DeviceArray> {
   /** `passing` marks a few values that never change and are unlikely to outlast the step, such as a rate or lengths. */
   upload(values: TensorData, shape: readonly number[], dtype: DataType, passing?: boolean): Held;
   download(array: Held): TensorData;
+  /** A float array's values where they lie, until it is freed. Only a device in the host's memory has this. */
+  peek?(array: Held): Float32Array;
   free(array: Held): void;
   run(graph: Graph, args: Argument<Held>[]): Held[];
   /** Starts all that it has recorded. */

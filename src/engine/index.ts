@@ -1,5 +1,5 @@
 export { backward, detach, differentiable, gradients, needsGrad, noGrad, withGrad } from './autograd.ts';
-export { transfers } from './backend.ts';
+export { borrowed, transfers } from './backend.ts';
 export { type DataType, isTensor, type Tensor, type TensorData } from './core.ts';
 export { type DeviceOptions, useDevice } from './devices.ts';
 export { END, type Graph, type Value } from './graph.ts';

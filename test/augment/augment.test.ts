@@ -8,6 +8,7 @@ import { warp } from '../../src/augment/spectrogram.ts';
 import { randomState, restoreRandomState, scope, seedEverything, tf } from '../../src/engine/index.ts';
 import * as api from '../../src/index.ts';
 import { convolveLong } from '../../src/processing/fast-convolution.ts';
+import { registry } from '../../src/registry.ts';
 import { logged, rms, scratch, tone } from '../dataio/fixtures.ts';
 import { sample } from '../helpers/gradcheck.ts';
 import { captureLog } from '../helpers/log.ts';
@@ -322,4 +323,13 @@ describe('preparing noises', () => {
     });
     assert.deepEqual([readdirSync(dirname(dest_folder)), existsSync(scratch('failed.csv'))], [[], false]);
   });
+});
+
+it("SpeechBrain's AddNoise adds white noise where it has no recordings", async () => {
+  const clean = tf.ones([1, 20000]);
+  const noisy = await new registry['speechbrain.augment.time_domain.AddNoise']().forward(clean);
+  // At 0 dB the speech keeps half of its amplitude.
+  const noise = noisy.sub(0.5).mul(2).dataSync();
+  const correlation = (lag) => noise.reduce((sum, value, at) => sum + value * noise.at(at - lag), 0) / noise.length;
+  assertClose([0, 1, 2, 5].map(correlation), [1, 0, 0, 0], 'correlations', { tolerance: 0.03 });
 });

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { before, describe, test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { shippedRecipes } from '../../src/core/runs/recipe.ts';
+import { cpuDevice } from '../../src/engine/devices.ts';
 import { exampleFiles } from '../docs/markdown.ts';
 import { folderWith } from '../helpers/scratch-files.ts';
 
@@ -106,7 +107,11 @@ for (const [name, sourceOf] of Object.entries(sources)) {
 
     test('it trains the VoxCeleb demo', () => {
       const { test } = JSON.parse(sbts('train', 'recipes/voxceleb', 'hparams/demo.yaml', '--json'));
-      assert.ok(test.eer >= 0 && test.eer < 25, JSON.stringify(test));
+      assert.ok(test.eer >= 0 && test.eer < 8, JSON.stringify(test));
+    });
+
+    test('it has the vector kernels where the checkout has them', () => {
+      assert.equal(JSON.parse(sbts('doctor', '--json')).vector_kernels, cpuDevice().vector?.target ?? null);
     });
 
     test('a new recipe trains as it is, and evaluates', () => {

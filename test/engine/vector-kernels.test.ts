@@ -187,10 +187,15 @@ describe('the vector kernels equal the graphs', { skip }, () => {
   );
 
   test(
-    'in joining, splitting and dropout',
+    'in joining, splitting, padding and dropout',
     trials(12, () => {
       const [shape, axis] = [[pick(4, 40), pick(4, 20), pick(4, 100)], pick(0, 1, 2)];
       compare([shape, shape.with(axis, 17)], (a, b) => dropout(tf.concat([a, b, a], axis), 0.3));
+      const amounts = shape.map((_, at) =>
+        Math.abs(at - axis - 0.5) < 1 ? [pick(-1, 0, 3), pick(-2, 0, 20)] : [0, 0],
+      );
+      compare([shape], (x) => x.pad(amounts));
+      compare([shape], (x) => x.slice([0, 1, 1]));
       compare([shape], (x) => tf.stack(tf.unstack(x, axis).reverse(), 1));
     }),
   );

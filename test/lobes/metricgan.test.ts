@@ -8,7 +8,7 @@ import { enhanceByMask, logMagnitudes } from '../../src/lobes/models/metricgan/s
 import { mseLoss } from '../../src/nnet/losses/masked.ts';
 import { Module } from '../../src/nnet/module.ts';
 import { resynthesize } from '../../src/processing/resynthesis.ts';
-import { checkParity } from '../helpers/parity.ts';
+import { assertClose, checkParity } from '../helpers/parity.ts';
 
 const smallGenerator = () => new EnhancementGenerator({ input_size: 9, hidden_size: 3 });
 
@@ -57,6 +57,16 @@ test('a silent clip gives a finite loss and finite gradients', () => {
   const loss = () => both.step({ noisy: silence, clean: silence }).loss;
   const { value, grads } = gradients(loss, [...both.parameters().values()]);
   for (const x of [value, ...grads]) assert.ok(x.dataSync().every(Number.isFinite));
+});
+
+test('with normalize_input, the discriminator heeds the level of the error and not that of the pair', () => {
+  const discriminator = new MetricDiscriminator({ normalize_input: true, kernel_size: 2 }).eval();
+  const [degraded, clean] = [0, 1].map(() => tf.randomUniform([1, 9, 9]));
+  const score = (...pair) => discriminator.forward(tf.stack(pair, 1).log1p());
+  assertClose(score(degraded.mul(8), clean.mul(8)), score(degraded, clean));
+  assert.throws(() => assertClose(score(degraded.div(8), clean), score(degraded, clean)));
+  const { grads } = gradients(score, [tf.zerosLike(clean), tf.zerosLike(clean)]);
+  assert.ok(grads[0].dataSync().every(Number.isFinite));
 });
 
 test('the discriminator names the smallest input that it takes', () => {

@@ -34,6 +34,8 @@ const recipes = {
     generator_samples: 3,
     history_portion: 1,
     train_N_batch: 1,
+    discriminator_blends: true,
+    normalize_discriminator_input: true,
     hidden_size: 8,
     base_channels: 2,
     Sample_rate: 8000,

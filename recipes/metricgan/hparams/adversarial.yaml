@@ -4,7 +4,7 @@
 
 output_folder: !ref results/metricgan-adversarial/<seed>
 mse_weight: 0
-number_of_epochs: 30
+number_of_epochs: 18
 number_of_samples: 50
 history_portion: 0.1
 discriminator_warmup: 3

@@ -1,5 +1,5 @@
 import { encodeSafetensors, type HostTensor, type LazyTensor, readSafetensors } from '../../dataio/safetensors.ts';
-import { scope, type Tensor, tf } from '../../engine/index.ts';
+import { borrowed, scope, type Tensor, tf } from '../../engine/index.ts';
 import { InputError, messageOf } from '../../support/errors.ts';
 import { decodeState, encodeState, hasMethods, type Stateful } from '../../support/state.ts';
 
@@ -24,11 +24,11 @@ export function plainStateOf(object: Recoverable): string | undefined {
   return isStateful(object) ? encodeState(object.saveState()) : undefined;
 }
 
-/** The bytes of a recoverable's file. Tensors leave the device one at a time. */
+/** The bytes of a recoverable's file. Tensors leave the device one at a time, and each must be used at once. */
 export function encodeRecoverable(object: Recoverable, plainState: string | undefined): Iterable<Uint8Array> {
   const tensors = Array.from(hasTensors(object) ? object.stateDict() : [], ([name, tensor]): [string, LazyTensor] => [
     name,
-    { shape: tensor.shape, dtype: tensor.dtype as LazyTensor['dtype'], read: () => tensor.dataSync() },
+    { shape: tensor.shape, dtype: tensor.dtype as LazyTensor['dtype'], read: () => borrowed(tensor) },
   ]);
   return encodeSafetensors(tensors, plainState === undefined ? {} : { [STATE_KEY]: plainState });
 }

@@ -119,6 +119,10 @@ export class CpuDevice implements Device<CpuArray> {
     return values;
   }
 
+  peek({ value, shape }: CpuArray): Float32Array {
+    return new Float32Array(this.bytes(value, 4 * sizeOf(shape)).buffer);
+  }
+
   addressOf({ value }: CpuArray): bigint {
     return this.make(this.api.GetTensorMutableData, value);
   }

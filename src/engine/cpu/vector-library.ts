@@ -21,6 +21,7 @@ const PARAMETERS = {
   location: 'tttttttttnnnn',
   location_gradient: 'ttttttttttttnnnn',
   copy_parts: 'pntnnn',
+  place: 'ttnnnnnnn',
   dropout: 'tttnnnnn',
   lstm: 'pttnnnn',
   lstm_gradient: 'pttnnnn',

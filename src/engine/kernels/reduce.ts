@@ -34,16 +34,16 @@ function reduction(type: string, x: Tensor, { axis, keepDims }: Reduction): Tens
   const axes = tf.util.parseAxisParam(axis as number[], x.shape).sort((a, b) => a - b);
   return differentiable([x], (save) => {
     const kept = x.shape.map((length, index) => (axes.includes(index) ? 1 : length));
-    const scale = type === 'ReduceMean' ? sizeOf(kept) / x.size : 1;
+    const count = type === 'ReduceMean' ? x.size / sizeOf(kept) : 1;
     const sums = type === 'ReduceSum' || type === 'ReduceMean';
-    const y = (sums && vectorSum(x, axes, kept, scale)) || reduce([x, axes], type);
+    const y = (sums && vectorSum(x, axes, kept, count)) || reduce([x, axes], type);
     const value = keepDims
       ? y
       : alias(
           y,
           y.shape.filter((_, index) => !axes.includes(index)),
         );
-    if (sums) return { value, backward: (dy) => [spread([alias(dy, y.shape), scale, x.shape])] };
+    if (sums) return { value, backward: (dy) => [spread([alias(dy, y.shape), 1 / count, x.shape])] };
     const held = [save(x), save(y)];
     const gradient = type === 'ReduceProd' ? productGradient : extremeGradient;
     return { value, backward: (dy) => [gradient([alias(dy, y.shape), ...held, axes])] };

@@ -3,7 +3,7 @@ import { alias } from '../backend.ts';
 import { axisOf, type DataType, sameShape, sizeOf, type Tensor, tf, upTo } from '../core.ts';
 import { END } from '../graph.ts';
 import { type Kernel, type KernelBuilder, kernel, onNative, tracing } from '../kernel.ts';
-import { vectorJoined, vectorPieces } from '../vector/copies.ts';
+import { vectorJoined, vectorPadded, vectorPieces } from '../vector/copies.ts';
 import { sumTo } from './binary.ts';
 import { listOf, register } from './register.ts';
 
@@ -142,6 +142,8 @@ const padKernel = kernel<DataType>('Pad', (g, [x, pads, value], dtype) =>
 function padded(x: Tensor, before: number[], after: number[], value: number): Tensor {
   const pads = [...before, ...after];
   if (!tracing.record && pads.every((amount) => amount === 0)) return alias(x);
+  const placed = value === 0 && vectorPadded(x, before, after);
+  if (placed) return placed;
   if (tracing.record || pads.every((amount) => amount >= 0))
     return padKernel([x, pads, value === 0 && onNative() ? undefined : value], x.dtype as DataType);
   const grow = (amounts: number[]): number[] => amounts.map((amount) => Math.max(amount, 0));
@@ -165,16 +167,11 @@ register<{ begin: number | number[]; size: number | number[] }>('Slice', ({ x },
   const [starts, sizes] = tf.slice_util.parseSliceParams(x, begin, size);
   tf.slice_util.assertParamsValid(x, starts, sizes);
   const ends = starts.map((start, axis) => start + sizes[axis]);
+  const rests = ends.map((end, axis) => x.shape[axis] - end);
+  const cut = (): Tensor => vectorPadded(x, negated(starts), negated(rests)) ?? sliceKernel([x, starts, ends]);
   return differentiable([x], () => ({
-    value: sameShape(sizes, x.shape) && !tracing.record ? alias(x) : sliceKernel([x, starts, ends]),
-    backward: (dy) => [
-      padded(
-        dy,
-        starts,
-        ends.map((end, axis) => x.shape[axis] - end),
-        0,
-      ),
-    ],
+    value: sameShape(sizes, x.shape) && !tracing.record ? alias(x) : cut(),
+    backward: (dy) => [padded(dy, starts, rests, 0)],
   }));
 });
 

@@ -50,3 +50,19 @@ export function vectorDropout(x: Tensor, patterns: Tensor, key: number[]): Tenso
   call('dropout', 'dropout', x, patterns, y, x.size, ...patterns.shape, ...key);
   return y;
 }
+
+/** Zeros `before` and `after` each axis, where a negative amount cuts. At most two neighbouring axes may change. */
+export function vectorPadded(x: Tensor, before: number[], after: number[]): Tensor | undefined {
+  const changes = (_: number, axis: number): boolean => before[axis] !== 0 || after[axis] !== 0;
+  const last = x.shape.findLastIndex(changes);
+  const shape = x.shape.map((length, axis) => length + before[axis] + after[axis]);
+  if (last < 0 || x.shape.findIndex(changes) < last - 1 || !vectorKernels(x)) return undefined;
+  const inner = sizeOf(shape.slice(last + 1));
+  const whole = shape.every((length, axis) => length > 0 && Number.isInteger(length) && Number.isInteger(before[axis]));
+  if (!whole || shape[last] * inner < NARROWEST) return undefined;
+  const [height = 1, newHeight = 1, top = 0] = [x.shape, shape, before].map((each) => each[last - 1]);
+  const [width, newWidth, left] = [x.shape, shape, before].map((each) => each[last] * inner);
+  const y = blank(shape);
+  call('Pad', 'place', x, y, x.size / height / width, height, width, newHeight, newWidth, top, left);
+  return y;
+}
