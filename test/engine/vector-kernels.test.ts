@@ -1,5 +1,6 @@
 // The vector kernels against ONNX Runtime's operators, at sizes on both sides of each tile, block and strategy.
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { describe, test } from 'node:test';
 import { cpuDevice } from '../../src/engine/devices.ts';
 import {
@@ -220,4 +221,24 @@ test('exp, tanh and the sigmoid keep their digits at every size, and each functi
   const results = [nan.exp(), nan.tanh(), nan.sigmoid(), nan.erf(), gelu(nan), nan.relu(), nan.leakyRelu()];
   for (const y of [...results, nan.maximum(0), tf.maximum(0, nan), nan.minimum(0), tf.minimum(0, nan)])
     assert.ok(y.dataSync().every(Number.isNaN));
+});
+
+test('their results do not depend on the number of threads', { skip }, () => {
+  const program = `
+    import { createHash } from 'node:crypto';
+    import { attention, gradients, layerNorm, linear, randomNormal } from '${new URL('../../src/engine/index.ts', import.meta.url)}';
+    const layer = (x, weight, bias) => {
+      const y = layerNorm(linear(x, weight, bias), bias, bias);
+      return attention(y, y, y, { heads: 4 }).mean();
+    };
+    const { grads } = gradients(layer, [[3, 300, 700], [200, 700], [200]].map((shape) => randomNormal(shape)));
+    console.log(grads.reduce((hash, x) => hash.update(x.dataSync()), createHash('sha256')).digest('hex'));`;
+  const [one, three] = ['1', '3'].map((SBTS_THREADS) =>
+    execFileSync(process.execPath, ['--import', 'tsx', '--input-type=module', '-e', program], {
+      encoding: 'utf8',
+      env: { ...process.env, SBTS_THREADS },
+    }),
+  );
+  assert.match(one, /^\w{64}\n$/);
+  assert.equal(three, one);
 });

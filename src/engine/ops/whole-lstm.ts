@@ -16,6 +16,7 @@ export function wholeLstm(
   steps: () => number[],
 ): Layer | undefined {
   if (!vectorKernels(x, mask, ...initial.flat())) return cudnnLstm(x, directions, initial, steps);
+  if (mask && mask.size !== x.shape[0] * x.shape[1]) return undefined;
   const operands = directions.map(({ input, hidden, inputBias, hiddenBias }, at) => [
     linear(x, input, hiddenBias && inputBias?.add(hiddenBias)),
     hidden,

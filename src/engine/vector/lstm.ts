@@ -11,11 +11,10 @@ const rowsOf = (x: Tensor): Tensor => alias(x, [x.size / lastDim(x), lastDim(x)]
 /**
  * A layer, whose second direction runs backwards. Each direction is its projected input [time, batch, 4 * size], its
  * recurrent weight, and its first hidden state and cell. It gives the outputs side by side, and each one's last states.
+ * The caller has checked the sizes, that of `mask` [time, batch, 1] too.
  */
 export function vectorLstm(directions: Tensor[][], mask?: Tensor): { output: Tensor; states: Tensor[][] } {
   const [[time, batch], [, size]] = directions[0].map(({ shape }) => shape);
-  if (mask && mask.size !== time * batch)
-    throw new Error(`An LSTM got ${mask.size / time} lengths for ${batch} items.`);
   const sizes = [directions.length, time, batch, size];
   const [state, states, gates] = [
     [batch, size],
@@ -29,7 +28,7 @@ export function vectorLstm(directions: Tensor[][], mask?: Tensor): { output: Ten
     const held = made.map(([, , activated, hs, cs], at) => [hs, directions[at][1], activated, cs].map(save));
     const heldMask = save(mask);
     return {
-      value: [y, ...made.flatMap(([h, c]) => [h, c])],
+      value: [y, ...made.flatMap((arrays) => arrays.slice(0, 2))],
       backward: ([dy, ...dLast]) => {
         const found = directions.map(() => [gates, state, state].map(blank));
         const operands = held.map(([, ...read], at) => [...read, dLast[2 * at], dLast[2 * at + 1], ...found[at]]);
