@@ -1,6 +1,6 @@
 """Judges what tts-speak.ts wrote, beside the corpus's own audio, with models that took no part in training.
 
-    python tts-judge.py CORPUS SPOKEN
+    python tts-judge.py CORPUS SPOKEN [--rows-only]
 
 Whisper base gives the words. Resemblyzer's encoder gives the voice: the nearest mean over dev-clean. It needs
 `pip install transformers torch resemblyzer jiwer pesq`, and prints a table in Markdown.
@@ -19,7 +19,8 @@ from resemblyzer import VoiceEncoder, preprocess_wav
 from transformers import WhisperForConditionalGeneration, WhisperProcessor
 
 RATE = 16000
-corpus, spoken = map(Path, sys.argv[1:])
+corpus, spoken = map(Path, sys.argv[1:3])
+rows_only = "--rows-only" in sys.argv
 processor = WhisperProcessor.from_pretrained("openai/whisper-base")
 whisper = WhisperForConditionalGeneration.from_pretrained("openai/whisper-base").eval()
 encoder = VoiceEncoder("cpu", verbose=False)
@@ -64,7 +65,7 @@ def judge(name, subset, folder=None, rebuilt=False, never_stopped="", cpu_second
 
 
 print("| Audio | WER, % | Right voice | Never stopped | PESQ | Seconds a CPU-second |\n|---|---|---|---|---|---|")
-for subset in ("test-clean", "test-long"):
+for subset in () if rows_only else ("test-clean", "test-long"):
     judge(f"{subset}, the corpus's own", subset)
 for row in sorted(spoken.glob("*/row.json")):
     judge(row.parent.name, folder=row.parent, **json.loads(row.read_text()))

@@ -1,7 +1,9 @@
 // Has a Tacotron run speak the held-out sentences of piper-corpus.py, and vocoders rebuild them, for tts-judge.py.
-// Usage: node --import tsx scripts/figures/tts-speak.ts TTS_RUN CORPUS OUT [VOCODER...]
-// Each folder of OUT is one row of the judge's table. A voice's reference is its first clip of dev-clean.
+// Usage: node --import tsx scripts/figures/tts-speak.ts TTS_RUN CORPUS OUT [VOCODER...] [--rows PATTERN]
+// Each folder of OUT is one row of the judge's table, and --rows picks some by name.
+// A voice's reference is its first clip of dev-clean.
 import { basename, join } from 'node:path';
+import { parseArgs } from 'node:util';
 import {
   listFiles,
   type MSTacotron2,
@@ -18,7 +20,11 @@ import {
 } from '../../src/index.ts';
 import { loadAcousticModel } from '../../src/inference/synthesis/synthesizer.ts';
 
-const [run, corpus, out, ...trained] = process.argv.slice(2);
+const { values, positionals } = parseArgs({
+  options: { rows: { type: 'string', default: '' } },
+  allowPositionals: true,
+});
+const [run, corpus, out, ...trained] = positionals;
 const acoustic = await loadAcousticModel(run);
 const network = await acoustic.model.get<MSTacotron2>('model');
 const sampleRate = acoustic.mel.sample_rate;
@@ -39,6 +45,7 @@ const recorded: Spectrogram = async (file) => {
 
 /** Writes a subset's clips into a folder, with how many never stopped and the vocoder's share of real time. */
 async function writeRow(name: string, subset: string, spectrogram: Spectrogram, vocoder: Vocoder): Promise<void> {
+  if (!new RegExp(values.rows).test(name)) return;
   let [never_stopped, seconds, busy] = [0, 0, 0];
   for (const file of listFiles(join(corpus, subset))) {
     await scope(async () => {

@@ -110,7 +110,8 @@ export function differentiable<Result extends Tensor | Tensor[] = Tensor>(
         tape.nodes.push({ inputs, needs, op, saved: saved.splice(0), used: false, mode: currentMode() });
         for (const y of outputsOf(op)) if (y.dtype === 'float32' || y.dtype === 'complex64') tape.tracked.add(y.id);
       }
-      return op.value;
+      // The caller may reorder its list, and the tape's must stay as it is.
+      return (Array.isArray(op.value) ? [...op.value] : op.value) as Result;
     });
   } finally {
     recording = was;

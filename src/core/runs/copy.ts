@@ -31,6 +31,12 @@ function adaptYaml(text: string, file: string, source: string, name: string): st
     });
 }
 
+/** Its commands name the copy, and its links still lead to the manual and to the other recipes. */
+function adaptReadme(text: string, recipe: string, folder: string): string {
+  const back = relative(resolve(folder), join(packageRoot, 'recipes')).split(sep).map(encodeURIComponent).join('/');
+  return text.replaceAll(`recipes/${recipe}`, () => folder).replaceAll('](../', () => `](${back}/`);
+}
+
 /** Copies the shipped recipe `from` into `folder`, which must be new or empty. Returns the files written. */
 export function copyRecipe(from: string, folder: string): string[] {
   const [names, recipe] = [shippedRecipes(), basename(from)];
@@ -51,7 +57,7 @@ export function copyRecipe(from: string, folder: string): string[] {
       const file = join(source, path);
       const bytes = readFileSync(file);
       if (/\.ya?ml$/.test(path)) return [path, adaptYaml(bytes.toString(), file, source, name)];
-      return [path, path.endsWith('.md') ? bytes.toString().replaceAll(`recipes/${recipe}`, () => folder) : bytes];
+      return [path, path.endsWith('.md') ? adaptReadme(bytes.toString(), recipe, folder) : bytes];
     });
   copies.push(['tsconfig.json', `${JSON.stringify(tsconfig, null, 2)}\n`]);
   for (const [path, contents] of copies) writeFileAtomic(join(folder, path), contents);

@@ -16,6 +16,7 @@ import { measureBefore, testRun } from './test-stage.ts';
 
 /** A debug run always starts afresh. Under `skip_prep` it borrows the manifests of the real run. */
 function resetDebugFolder({ outputFolder, saveFolder, config }: Plan): void {
+  log.info('This is a debug run: each stage takes a few batches, so its figures mean nothing.');
   if (readRunInfo(outputFolder)?.debug) {
     const names = readdirSync(outputFolder).filter((name) => !['.lock', 'env.json'].includes(name));
     for (const name of names) rmSync(join(outputFolder, name), { recursive: true, force: true });
