@@ -7,8 +7,11 @@ Whisper base gives the words. Resemblyzer's encoder gives the voice: the nearest
 """
 
 import json
+import os
 import sys
 from pathlib import Path
+
+os.environ["TORCH_FORCE_NO_WEIGHTS_ONLY_LOAD"] = "1"  # Resemblyzer's own weights are in PyTorch's old format
 
 import jiwer
 import librosa
@@ -16,8 +19,9 @@ import numpy as np
 import torch
 from pesq import NoUtterancesError, pesq
 from resemblyzer import VoiceEncoder, preprocess_wav
-from transformers import WhisperForConditionalGeneration, WhisperProcessor
+from transformers import WhisperForConditionalGeneration, WhisperProcessor, logging
 
+logging.set_verbosity_error()
 RATE = 16000
 corpus, spoken = map(Path, sys.argv[1:3])
 rows_only = "--rows-only" in sys.argv

@@ -226,12 +226,12 @@ test('exp, tanh and the sigmoid keep their digits at every size, and each functi
 test('their results do not depend on the number of threads', { skip }, () => {
   const program = `
     import { createHash } from 'node:crypto';
-    import { attention, gradients, layerNorm, linear, randomNormal } from '${new URL('../../src/engine/index.ts', import.meta.url)}';
+    import { attention, gradients, layerNorm, linear, randomUniform } from '${new URL('../../src/engine/index.ts', import.meta.url)}';
     const layer = (x, weight, bias) => {
       const y = layerNorm(linear(x, weight, bias), bias, bias);
       return attention(y, y, y, { heads: 4 }).mean();
     };
-    const { grads } = gradients(layer, [[3, 300, 700], [200, 700], [200]].map((shape) => randomNormal(shape)));
+    const { grads } = gradients(layer, [[3, 300, 700], [200, 700], [200]].map((shape) => randomUniform(shape).sub(0.5)));
     console.log(grads.reduce((hash, x) => hash.update(x.dataSync()), createHash('sha256')).digest('hex'));`;
   const [one, three] = ['1', '3'].map((SBTS_THREADS) =>
     execFileSync(process.execPath, ['--import', 'tsx', '--input-type=module', '-e', program], {
