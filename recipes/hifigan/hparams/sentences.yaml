@@ -15,8 +15,8 @@ n_mel_channels: 80
 mel_fmax: 8000
 
 segment_size: 4096
-epochs: 14
-adversarial_start_epoch: 12
+epochs: 20
+adversarial_start_epoch: 16
 upsample_initial_channel: 128
 upsample_factors: [8, 8, 4]
 upsample_kernel_sizes: [16, 16, 8]
