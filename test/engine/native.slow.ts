@@ -20,7 +20,8 @@ function node(args, env = {}) {
     env: { ...inherited, ...env },
     maxBuffer: 2 ** 26,
   });
-  assert.equal(result.status, 0, `${result.stdout.slice(-3000)}${result.stderr.slice(-3000)}`);
+  const failed = result.stdout.match(/^\s*not ok .*$/gm) ?? [];
+  assert.equal(result.status, 0, [...failed, result.stdout.slice(-3000), result.stderr.slice(-3000)].join('\n'));
   return result;
 }
 

@@ -27,7 +27,9 @@ import { LSTM } from '../../src/nnet/recurrent.ts';
 import { assertClose } from '../helpers/parity.ts';
 
 const device = cpuDevice();
-const skip = !device.vector && 'the vector kernels are not built, or SBTS_KERNELS is off';
+const skip = process.env.SBTS_TEST_DEVICE
+  ? 'only the CPU has vector kernels'
+  : !device.vector && 'the vector kernels are not built, or SBTS_KERNELS is off';
 
 function onGraphs(work) {
   const { vector, pointwise } = device;
