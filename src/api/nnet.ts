@@ -55,6 +55,7 @@ export { ScheduledLoss } from '../nnet/losses/scheduled.ts';
 export { type PairLoss, PitWrapper } from '../nnet/losses/separation.ts';
 export { SSIMLoss } from '../nnet/losses/ssim.ts';
 export { type Initializer, init, type Layer, Module } from '../nnet/module.ts';
+export { Muon } from '../nnet/muon.ts';
 export { BatchNorm1d, LayerNorm, TorchBatchNorm1d, TorchLayerNorm } from '../nnet/normalization.ts';
 export { Adam, AdamW, Optimizer, type OptimizerFactory, SGD } from '../nnet/optimizers.ts';
 export { ExponentialMovingAverage, PCEN } from '../nnet/pcen.ts';

@@ -15,8 +15,17 @@ n_mel_channels: 80
 mel_fmax: 8000
 
 segment_size: 4096
-epochs: 20
-adversarial_start_epoch: 16
+batch_size: 16
+epochs: 30
+adversarial_start_epoch: 25
+learning_rate: 4e-3
 upsample_initial_channel: 128
 upsample_factors: [8, 8, 4]
 upsample_kernel_sizes: [16, 16, 8]
+
+opt_class_generator: !name:sbts.Muon
+  lr: !ref <learning_rate>
+  weight_decay: 0.01
+opt_class_discriminator: !name:torch.optim.AdamW
+  lr: !ref <learning_rate>
+  betas: [!ref <adam_b1>, !ref <adam_b2>]

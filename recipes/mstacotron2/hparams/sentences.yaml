@@ -14,12 +14,13 @@ win_length: 1024
 hop_length: 256
 n_mel_channels: 80
 
-epochs: 34
-sma_start_epoch: 25
-learning_rate: 2e-3
-n_warmup_steps: 400
+epochs: 24
+sma_start_epoch: 11
+learning_rate: 7e-3
+n_warmup_steps: 100
+weight_decay: 0.05
 guided_attention_weight: 25.0
-guided_attention_weight_half_life: 4
+guided_attention_weight_half_life: 3
 progress_samples_interval: 8
 
 n_frames_per_step: 2
@@ -33,3 +34,19 @@ attention_dim: 64
 attention_location_kernel_size: 15
 decoder_rnn_dim: 384
 postnet_embedding_dim: 128
+mel_mean: -5.0
+mel_std: 2.0
+p_encoder_dropout: 0.15
+
+total_steps: !ref <number_of_epochs> * 188
+
+opt_class: !name:sbts.Muon
+  lr: !ref <learning_rate>
+  weight_decay: !ref <weight_decay>
+
+lr_annealing: !new:sbts.WarmCoolDecayLRSchedule
+  lr: !ref <learning_rate>
+  warmup: !ref <n_warmup_steps>
+  cooldown: !ref <total_steps> * 0.7
+  total_steps: !ref <total_steps>
+  decay_factor: 1.0

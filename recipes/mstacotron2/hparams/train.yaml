@@ -65,6 +65,7 @@ weight_decay: 6e-6
 max_grad_norm: 1.0
 keep_checkpoint_interval: 50 # every so many epochs, a checkpoint that is never pruned
 kept_checkpoint: best # or latest: the one that is tested, and that speaks
+mel_loss_type: mse # or l1
 mel_loss_weight: 1.0
 gate_loss_weight: 1.0
 spk_emb_loss_weight: 1.0
@@ -96,6 +97,8 @@ gate_threshold: 0.5
 decoder_no_early_stopping: false
 mask_padding: true
 mask_inner_padding: false
+mel_mean: 0.0 # the layers work on log mels less this, in units of mel_std
+mel_std: 1.0
 encoder_embedding_dim: 1024
 symbols_embedding_dim: !ref <encoder_embedding_dim>
 encoder_n_convolutions: 6
@@ -125,6 +128,8 @@ model: !new:sbts.MSTacotron2
   decoder_no_early_stopping: !ref <decoder_no_early_stopping>
   mask_padding: !ref <mask_padding>
   mask_inner_padding: !ref <mask_inner_padding>
+  mel_mean: !ref <mel_mean>
+  mel_std: !ref <mel_std>
   symbols_embedding_dim: !ref <symbols_embedding_dim>
   encoder_embedding_dim: !ref <encoder_embedding_dim>
   encoder_n_convolutions: !ref <encoder_n_convolutions>
@@ -169,6 +174,7 @@ guided_attention_scheduler: !new:sbts.StepScheduler
   half_life: !ref <guided_attention_weight_half_life>
 
 criterion: !new:sbts.MSTacotron2Loss
+  mel_loss_type: !ref <mel_loss_type>
   mel_loss_weight: !ref <mel_loss_weight>
   gate_loss_weight: !ref <gate_loss_weight>
   spk_emb_loss_weight: !ref <spk_emb_loss_weight>

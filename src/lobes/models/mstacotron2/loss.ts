@@ -38,13 +38,15 @@ const SPEAKER_LOSSES = {
     cosine(anchor, other).sub(cosine(anchor, same)).add(1).relu().mean(),
 };
 
-/** Squared error of the spectrogram before and after the postnet, cross-entropy of the gate, and guided attention. */
+/** The error of the spectrogram before and after the postnet, cross-entropy of the gate, and guided attention. */
 export class MSTacotron2Loss {
   static readonly schema = z.strictObject({
     /** null is 0.2. */
     guided_attention_sigma: z.number().positive().nullable().default(null),
     gate_loss_weight: z.number().default(1),
     mel_loss_weight: z.number().default(1),
+    /** Not in SpeechBrain. `l1` seeks the median of what could follow, which is sharper than its mean. */
+    mel_loss_type: z.enum(['mse', 'l1']).default('mse'),
     spk_emb_loss_weight: z.number().default(1),
     spk_emb_loss_type: z.enum(['scl_loss', 'cos_emb_loss', 'triplet_loss']).nullable().default(null),
     guided_attention_weight: z.number().nonnegative().nullable().default(1),
@@ -71,8 +73,8 @@ export class MSTacotron2Loss {
     target: Pick<TacotronExample, 'mel' | 'tokenCounts'>,
     { epoch = 0, spk_embs }: { epoch?: number; spk_embs?: Tensor[] } = {},
   ): TacotronLossStats {
-    const { mel_loss_weight, gate_loss_weight, spk_emb_loss_weight } = this.options;
-    const error = (mel: Tensor): Tensor => mel.sub(target.mel).square().mean();
+    const { mel_loss_type, mel_loss_weight, gate_loss_weight, spk_emb_loss_weight } = this.options;
+    const error = (mel: Tensor): Tensor => mel.sub(target.mel)[mel_loss_type === 'l1' ? 'abs' : 'square']().mean();
     const mel_loss = error(output.mel).add(error(output.melPostnet)).mul(mel_loss_weight);
 
     const { gate, stepCounts } = output;

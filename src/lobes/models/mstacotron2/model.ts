@@ -101,7 +101,7 @@ export class MSTacotron2 extends Module {
     const decoded = this.decoder.forward(
       this.encode(example),
       tokenCounts,
-      example.mel,
+      this.standardized(example.mel),
       this.monotonic ? 'soft' : 'softmax',
       random,
     );
@@ -139,11 +139,18 @@ export class MSTacotron2 extends Module {
     return output.mul(this.film.scale.forward(voice)).add(this.film.shift.forward(voice));
   }
 
+  private standardized(mel: Tensor): Tensor {
+    const { mel_mean, mel_std } = this.options;
+    return mel_mean === 0 && mel_std === 1 ? mel : mel.sub(mel_mean).div(mel_std);
+  }
+
+  /** Brings the decoder's frames back to log mels, and adds the postnet's correction. */
   private refine(decoded: Decoded, frameCounts: number[]): TacotronOutput {
-    const { mask_inner_padding, n_frames_per_step } = this.options;
+    const { mask_inner_padding, n_frames_per_step, mel_mean, mel_std } = this.options;
     const mask = mask_inner_padding ? countMask(frameCounts, decoded.mel.shape[1]).expandDims(2) : undefined;
-    const mel = mask ? decoded.mel.mul(mask) : decoded.mel;
-    const melPostnet = mel.add(this.postnet.reduce((x, block) => block.forward(x, mask), mel));
+    const restored = mel_mean === 0 && mel_std === 1 ? decoded.mel : decoded.mel.mul(mel_std).add(mel_mean);
+    const mel = mask ? restored.mul(mask) : restored;
+    const melPostnet = mel.add(this.postnet.reduce((x, block) => block.forward(x, mask), decoded.mel));
     return {
       ...decoded,
       mel,

@@ -40,6 +40,9 @@ const shared = {
   p_postnet_dropout: chance(0.5),
   /** Also hides padding from the convolutions and from the decoder's loss, so that a batch sounds as its items do. */
   mask_inner_padding: z.boolean().default(false),
+  /** The layers read and write log mels less `mel_mean`, in units of `mel_std`. Fitting values speed up learning. */
+  mel_mean: z.number().default(0),
+  mel_std: z.number().positive().default(1),
   /** Starts with stepwise monotonic attention on. */
   sma_tunable: z.boolean().default(false),
   /** What gives the chance to stay on a token: its softmax weight, its energy, or its energy less the next one's. */
