@@ -180,32 +180,7 @@ void multiply_in_place(const Product &p, Range rows, Range columns) {
   }
 }
 
-constexpr long DOT_ROWS = LANES == 16 ? 5 : 3, DOT_FLOATS = 4096;
-
-/** Runs of `length` values that a and b both hold contiguously. */
-struct Runs {
-  long count, length;
-  const long *a_at, *b_at;
-};
-
-template <int ROWS>
-void dots(long rows, const float *const *a, const float *const *b, const Runs &runs, __m128 *results) {
-  if constexpr (ROWS > 1)
-    if (rows < ROWS) return dots<ROWS - 1>(rows, a, b, runs, results);
-  Vector sums[ROWS][4] = {};
-  for (long run = 0; run < runs.count; run++) {
-    const long a_at = runs.a_at[run], b_at = runs.b_at[run];
-    each_vector(runs.length, [&](long k, long count) __attribute__((always_inline)) {
-      Vector left[ROWS];
-      UNROLLED for (int i = 0; i < ROWS; i++) left[i] = load(a[i] + a_at + k, count);
-      UNROLLED for (int j = 0; j < 4; j++) {
-        const Vector right = load(b[j] + b_at + k, count);
-        UNROLLED for (int i = 0; i < ROWS; i++) sums[i][j] += left[i] * right;
-      }
-    });
-  }
-  UNROLLED for (int i = 0; i < ROWS; i++) results[i] = totals(sums[i][0], sums[i][1], sums[i][2], sums[i][3]);
-}
+constexpr long DOT_FLOATS = 4096;
 
 /** For a and b that are both contiguous along the sum. */
 void multiply_by_dots(const Product &p, Range rows, Range columns) {
@@ -225,7 +200,7 @@ void multiply_by_dots(const Product &p, Range rows, Range columns) {
         const long height = least(strip, rows.count - i);
         for (long n = 0; n < height; n++) a[n] = p.a + row_at[i + n];
         __m128 results[DOT_ROWS];
-        dots<DOT_ROWS>(height, a, b, runs, results);
+        multiply_dots(height, a, b, runs, results);
         for (long n = 0; n < height; n++) target.add(i + n, j, results[n], first == 0);
       }
     }

@@ -39,6 +39,25 @@ template <int ROWS, int VECTORS> INLINE void multiply_at_size(const Tile &tile) 
   (tile.b_at ? multiply<ROWS, VECTORS, false> : multiply<ROWS, VECTORS, true>)(tile);
 }
 
+template <int ROWS>
+void dots(long rows, const float *const *a, const float *const *b, const Runs &runs, __m128 *results) {
+  if constexpr (ROWS > 1)
+    if (rows < ROWS) return dots<ROWS - 1>(rows, a, b, runs, results);
+  Vector sums[ROWS][4] = {};
+  for (long run = 0; run < runs.count; run++) {
+    const long a_at = runs.a_at[run], b_at = runs.b_at[run];
+    each_vector(runs.length, [&](long k, long count) __attribute__((always_inline)) {
+      Vector left[ROWS];
+      UNROLLED for (int i = 0; i < ROWS; i++) left[i] = load(a[i] + a_at + k, count);
+      UNROLLED for (int j = 0; j < 4; j++) {
+        const Vector right = load(b[j] + b_at + k, count);
+        UNROLLED for (int i = 0; i < ROWS; i++) sums[i][j] += left[i] * right;
+      }
+    });
+  }
+  UNROLLED for (int i = 0; i < ROWS; i++) results[i] = totals(sums[i][0], sums[i][1], sums[i][2], sums[i][3]);
+}
+
 /** Where column `j` of row `k` goes. Only the last panel may be narrower. */
 struct Places {
   float *first;
@@ -89,6 +108,10 @@ void pack_singly(float *panels, const float *b, const long *k_at, long depth, co
 } // namespace
 
 void multiply_tile(const Tile &tile) { multiply_at_size<TILE_ROWS, TILE_VECTORS>(tile); }
+
+void multiply_dots(long rows, const float *const *a, const float *const *b, const Runs &runs, __m128 *results) {
+  dots<DOT_ROWS>(rows, a, b, runs, results);
+}
 
 void pack_panels(float *panels, const float *b, const long *k_at, long depth, const long *j_at, long columns) {
   bool whole_vectors = true;

@@ -21,6 +21,17 @@ struct Tile {
 
 void multiply_tile(const Tile &tile);
 
+constexpr long DOT_ROWS = LANES == 16 ? 5 : 3;
+
+/** Runs of `length` values that a and b both hold contiguously. */
+struct Runs {
+  long count, length;
+  const long *a_at, *b_at;
+};
+
+/** The dot products of up to DOT_ROWS `rows` of a with four of b. */
+void multiply_dots(long rows, const float *const *a, const float *const *b, const Runs &runs, __m128 *results);
+
 /** The floats that `pack_panels` writes. */
 INLINE long packed_size(long depth, long columns) { return depth * parts(columns, LANES) * LANES; }
 

@@ -37,6 +37,6 @@ export class Bystander extends Optimizer {
     { sum }: Record<string, Parameter>,
     { scale }: { scale: number },
   ): void {
-    sum.assign(gradient.mul(scale));
+    sum.assign(scale === 1 ? gradient : gradient.mul(scale));
   }
 }

@@ -43,7 +43,7 @@ export class Evaluation {
     if (this.#testing && pesqInstalled()) metrics.pesq = 'pesq';
     const before = Object.entries(metrics).map(([name, metric]) => [`noisy_${name}`, metric]);
     this.#enhanced = new QualityStats(target.pool, metrics);
-    this.#noisy = new QualityStats(target.pool, this.#testing ? Object.fromEntries(before) : {});
+    this.#noisy = new QualityStats(target.noisyPool, this.#testing ? Object.fromEntries(before) : {});
   }
 
   async append(batch: Batch, waveforms: Tensor): Promise<void> {

@@ -29,6 +29,8 @@ export class Target {
   /** The metric's key in logs, checkpoints and results. */
   readonly name: string;
   readonly pool: ScoringPool;
+  /** Training waits for the scores of a pair's noisy and enhanced speech, so the two are scored side by side. */
+  readonly noisyPool: ScoringPool;
   readonly history: ReplayHistory;
   readonly #noisyScores = new Map<string, number | undefined>();
 
@@ -36,6 +38,7 @@ export class Target {
     this.metric = target_metric;
     this.name = typeof target_metric === 'string' ? target_metric : 'target_metric';
     this.pool = new ScoringPool({ n_jobs });
+    this.noisyPool = new ScoringPool({ n_jobs });
     this.history = new ReplayHistory(MetricGAN_folder);
   }
 
@@ -59,7 +62,7 @@ export class Target {
   scoreNoisy(ids: string[], clean: Audio[], noisy: Audio[], version: number): Promise<Scores> {
     const scores = ids.map(async (id, i) => {
       const key = `${id}@${version}`;
-      if (!this.#noisyScores.has(key)) this.#noisyScores.set(key, await this.#score(id, clean[i], noisy[i]));
+      if (!this.#noisyScores.has(key)) this.#noisyScores.set(key, await this.#score(id, clean[i], noisy[i], this.noisyPool));
       return this.#noisyScores.get(key);
     });
     return Promise.all(scores);
@@ -82,8 +85,8 @@ export class Target {
     return Promise.all(firsts).then(() => ids.map((id) => this.history.scoreOf(`${id}@${epoch}`)));
   }
 
-  async #score(id: string, reference: Audio, estimate: Audio): Promise<number | undefined> {
-    const score = await scoreOrSkip(this.pool, this.metric, { id, reference, estimate });
+  async #score(id: string, reference: Audio, estimate: Audio, pool = this.pool): Promise<number | undefined> {
+    const score = await scoreOrSkip(pool, this.metric, { id, reference, estimate });
     return score !== undefined && this.metric === 'pesq' ? (score - PESQ_LOWEST) / PESQ_RANGE : score;
   }
 }

@@ -1,12 +1,13 @@
 // MetricGAN+ (Fu et al., 2021). A discriminator learns to predict a metric that has no gradient, and the generator
 // learns to raise that prediction.
 import {
+  type Audio,
   Brain,
   type DynamicItemDataset,
   defineRecipe,
+  detach,
   enhanceByMask,
   logMagnitudes,
-  noGrad,
   type Optimizer,
   prepareVoicebank,
   Random,
@@ -14,6 +15,7 @@ import {
   type SubStage,
   type Tensor,
   tf,
+  withGrad,
 } from 'sbts';
 import { Bystander } from './bystander.ts';
 import { generateCorpus } from './demo.ts';
@@ -116,31 +118,9 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
       const scores = batch.id.map((key) => this.history.scoreOf(key));
       return this.teachDiscriminator(() => this.features(batch.enhanced.data), clean, scores);
     }
-    const enhanced = { ...batch.noisy, data: noGrad(() => this.computeForward(batch)) };
-    const [references, inputs, outputs] = [batch.clean, batch.noisy, enhanced].map((padded) =>
-      toAudio(padded, this.hparams.Sample_rate),
-    );
-    const blend = this.hparams.discriminator_blends
-      ? { ...enhanced, data: blended(batch.clean.data, enhanced.data) }
-      : undefined;
-    const [enhancedScores, noisyScores, blendScores] = await Promise.all([
-      this.target.scoreEnhanced(batch.id, references, outputs, this.epoch),
-      this.target.scoreNoisy(batch.id, references, inputs, this.mixedAnew ? this.epoch : 0),
-      blend && this.target.scoreOnce(batch.id, references, toAudio(blend, this.hparams.Sample_rate)),
-    ]);
-    const cleanScores = noisyScores.map((score) => (score === undefined ? undefined : 1));
-    // Clipping both networks together needs the generator's gradient, and so its forward pass again.
-    const output = (): Tensor => (this.bystanders ? this.computeForward(batch) : enhanced.data);
-    const losses = [
-      await this.teachDiscriminator(
-        () => (blend ? this.features(blend.data) : clean),
-        clean,
-        blendScores ?? cleanScores,
-      ),
-      await this.teachDiscriminator(() => this.features(output()), clean, enhancedScores),
-      await this.teachDiscriminator(() => this.features(batch.noisy.data), clean, noisyScores),
-    ].filter((loss) => loss !== undefined);
-    return losses.length > 0 ? losses.reduce((a, b) => a + b) / losses.length : undefined;
+    // Clipping both networks together needs the generator's gradient.
+    const teach = (): Promise<number | undefined> => this.teachCurrent(batch, clean);
+    return this.bystanders ? withGrad(teach) : teach();
   }
 
   override onStageStart(stage: Stage): void {
@@ -181,12 +161,33 @@ class MetricGanBrain extends Brain<Hparams, Batch, Tensor> {
     return this.modules.discriminator.forward(tf.stack([degraded, clean], 1)); // [batch, 1]
   }
 
+  /** Three steps of the discriminator: on clean speech or a blend, on the generator's output, and on the noisy input. */
+  private async teachCurrent(batch: Batch, clean: Tensor): Promise<number | undefined> {
+    const audioOf = (data: Tensor): Audio[] => toAudio({ ...batch.noisy, data }, this.hparams.Sample_rate);
+    const references = toAudio(batch.clean, this.hparams.Sample_rate);
+    const enhanced = this.computeForward(batch);
+    const blend = this.hparams.discriminator_blends ? blended(batch.clean.data, detach(enhanced)) : undefined;
+    const [enhancedScores, noisyScores, blendScores] = await Promise.all([
+      this.target.scoreEnhanced(batch.id, references, audioOf(enhanced), this.epoch),
+      this.target.scoreNoisy(batch.id, references, audioOf(batch.noisy.data), this.mixedAnew ? this.epoch : 0),
+      blend && this.target.scoreOnce(batch.id, references, audioOf(blend)),
+    ]);
+    const cleanScores = noisyScores.map((score) => (score === undefined ? undefined : 1));
+    const losses = [
+      await this.teachDiscriminator(() => (blend ? this.features(blend) : clean), clean, blendScores ?? cleanScores),
+      await this.teachDiscriminator(() => this.features(enhanced), clean, enhancedScores),
+      await this.teachDiscriminator(() => this.features(batch.noisy.data), clean, noisyScores),
+    ].filter((loss) => loss !== undefined);
+    return losses.length > 0 ? losses.reduce((a, b) => a + b) / losses.length : undefined;
+  }
+
   /** One step towards the true `scores`. Items that have none are left out. */
   private async teachDiscriminator(degraded: () => Tensor, clean: Tensor, scores: Scores): Promise<number | undefined> {
     const scored = [...scores.keys()].filter((i) => scores[i] !== undefined);
     if (scored.length === 0) return undefined;
     const targets = tf.tensor1d(scores.filter((score) => score !== undefined)).expandDims(1);
-    const predict = (): Tensor => this.predictScores(degraded().gather(scored), clean.gather(scored));
+    const kept = (x: Tensor): Tensor => (scored.length < scores.length ? x.gather(scored) : x);
+    const predict = (): Tensor => this.predictScores(kept(degraded()), kept(clean));
     const other = this.subStage === 'current' ? this.bystanders?.g_sum : undefined;
     return this.learn(() => this.hparams.compute_cost(predict(), targets), this.optimizers.d_opt, other);
   }

@@ -28,6 +28,11 @@ function defaultThreads(): number {
   return Number(SBTS_THREADS);
 }
 
+/** Leaves the cores to other threads and processes, for whose answer the caller is about to wait. */
+export function restThreads(): void {
+  cpu?.rest();
+}
+
 /** The CPU device. ONNX Runtime has one thread pool a process, so the first call decides its size. */
 export function cpuDevice(threads: number = defaultThreads()): Device {
   cpu ??= new CpuDevice(threads, threads <= availableParallelism());

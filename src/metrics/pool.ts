@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Audio } from '../dataio/audio/types.ts';
+import { restThreads } from '../engine/devices.ts';
 import { declare } from '../support/component.ts';
 import { InputError } from '../support/errors.ts';
 import { type OptionsIn, parseOptions } from '../support/options.ts';
@@ -73,6 +74,7 @@ export class ScoringPool {
 
   async #compute(metric: PairMetric, reference: Audio, estimate: Audio): Promise<number | string> {
     if (typeof metric === 'function') return metric(reference, estimate);
+    restThreads();
     if (metric === 'pesq') return this.#pesq.score(reference, estimate, this.#pesqMode);
     return this.#threads.run('score', metric, reference.samples, estimate.samples, reference.sampleRate);
   }

@@ -117,6 +117,16 @@ describe('the vector kernels equal the graphs', { skip }, () => {
   );
 
   test(
+    'in convolutions of images by five rows',
+    trials(24, () => {
+      const [inputs, outputs] = [pick(1, 2, 15, 24), pick(1, 2, 7, 15)];
+      const image = [pick(1, 3), inputs, pick(5, 6, 8, 11, 41), pick(44, 68, 96, 257)];
+      const options = { dilation: [1, pick(1, 3)] };
+      compare([image, [outputs, inputs, 5, pick(1, 3, 5)], [outputs]], (...all) => conv2d(...all, options));
+    }),
+  );
+
+  test(
     'in attention',
     trials(24, () => {
       const [batch, heads, queries, keys] = [pick(1, 2), pick(1, 3), pick(1, 25, 200), pick(2, 16, 33, 130)];

@@ -21,7 +21,7 @@ test_annotation: !ref <save_folder>/test.json
 
 # Training
 target_metric: pesq # or stoi, estoi, or a function of yours: !name:./metric.ts#score
-n_jobs: 2 # threads or processes that score
+n_jobs: 2 # threads or processes that score enhanced speech; as many score the noisy input
 number_of_epochs: 750
 number_of_samples: 100 # pairs drawn for each epoch
 generator_samples: null # more pairs for the generator, whose steps are cheaper; null for the same ones

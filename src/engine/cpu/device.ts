@@ -1,3 +1,4 @@
+import { isMainThread } from 'node:worker_threads';
 import { type DataType, sameShape, sizeOf, type TensorData } from '../core.ts';
 import { type Argument, type Device, type DeviceArray, hostArray, isView } from '../device.ts';
 import { ELEMENT_TYPES, type ElementType, Graph } from '../graph.ts';
@@ -56,11 +57,15 @@ export class CpuDevice implements Device<CpuArray> {
   private readonly memory: bigint;
   private readonly sessionOptions: bigint;
   private readonly allocator: bigint;
+  private readonly polls: boolean;
+  private resting = false;
+  private wakings = 0;
 
   /** `spin` keeps idle threads polling for work, which is faster as long as each has a core to itself. */
   constructor(threads: number, spin: boolean) {
     const { api } = this;
     this.threads = threads;
+    this.polls = spin && threads > 1;
     const threading = this.make(api.CreateThreadingOptions);
     api.SetGlobalIntraOpNumThreads(threading, threads);
     api.SetGlobalInterOpNumThreads(threading, 1);
@@ -97,7 +102,20 @@ export class CpuDevice implements Device<CpuArray> {
 
   /** A float array for a vector kernel to fill. */
   allocate(shape: readonly number[]): CpuArray {
+    if (this.resting) this.wake();
     return this.adopted({ value: this.create(shape, 'float32'), shape, dtype: 'float32' });
+  }
+
+  /** Has idle threads sleep, and not poll, until the next kernel or for 0.2 s. */
+  rest(): void {
+    if (this.resting || !this.polls || !isMainThread) return;
+    this.resting = true;
+    this.vector?.rest(this.wakings, () => {});
+  }
+
+  private wake(): void {
+    this.resting = false;
+    this.vector?.wake(++this.wakings);
   }
 
   /** The address as a number, which is cheaper to pass than a BigInt. */
@@ -133,6 +151,7 @@ export class CpuDevice implements Device<CpuArray> {
   }
 
   run(graph: Graph, args: Argument<CpuArray>[]): CpuArray[] {
+    if (this.resting) this.wake();
     const fused = this.pointwise?.run(graph, args);
     if (fused) return fused;
     const { handle, inputNames, outputNames, inputs, outputs } = this.session(graph);

@@ -9,7 +9,10 @@ import { packageRoot } from '../../support/paths.ts';
 /** The parameters of each function: `t` a tensor's address, `p` another pointer, `n` a count and `f` a float. */
 const PARAMETERS = {
   attach: 'ppppn',
+  wake: 'n',
   product: 'ptttt',
+  winograd: 'pttttn',
+  winograd_weight_gradient: 'pttt',
   pointwise: 'pnpnnnnn',
   sum_rows: 'ttnnnf',
   layer_norm: 'tttttnnf',
@@ -35,6 +38,8 @@ export type VectorFunction = keyof typeof PARAMETERS;
 export type VectorLibrary = Record<VectorFunction, (...args: unknown[]) => void> & {
   target: 'avx2' | 'avx512';
   custom_op(): unknown;
+  /** Runs on a thread of its own. */
+  rest(seen: number, done: () => void): void;
   sum_of_squares(address: number, length: number): number;
 };
 
@@ -77,6 +82,7 @@ export function loadVectorLibrary(koffi: typeof Koffi): VectorLibrary | undefine
     ...Object.fromEntries(functions),
     target,
     custom_op: library.func('void *custom_op()'),
+    rest: library.func('void rest(int64_t)').async,
     sum_of_squares: library.func('double sum_of_squares(int64_t, int64_t)'),
   };
 }

@@ -106,12 +106,15 @@ export function conv1d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv1d
   const perChannel = groups > 1 && inputs === 1 && outputs === groups;
   const pointwise = size === 1 && stride === 1 && groups === 1;
   const geometry = { stride, dilation, groups, left, right };
-  if (!perChannel && !pointwise && suitsVectorConv1d(x, weight, bias, outputs, geometry)) {
-    if (padding_mode !== 'constant' || Math.min(left, right) < 0) {
-      const padded = left !== 0 || right !== 0 ? padTime(x, [left, right], padding_mode) : x;
-      return conv1d(padded, weight, bias, { stride, dilation, groups });
-    }
-    checkLength(x.shape[1] + left + right, (size - 1) * dilation + 1);
+  const byVectors = !perChannel && !pointwise && suitsVectorConv1d(x, weight, bias, outputs, geometry);
+  const reach = (size - 1) * dilation;
+  const zeros = padding_mode === 'constant' && Math.min(left, right) >= 0;
+  const padsItself = zeros && (byVectors || (stride === 1 && Math.max(left, right) <= reach));
+  if ((left !== 0 || right !== 0) && !padsItself) {
+    return conv1d(padTime(x, [left, right], padding_mode), weight, bias, { stride, dilation, groups });
+  }
+  if (byVectors) {
+    checkLength(x.shape[1] + left + right, reach + 1);
     return vectorConv1d(x, weight, bias, geometry);
   }
   if (groups > 1 && !perChannel) {
@@ -120,12 +123,6 @@ export function conv1d(x: Tensor, weight: Tensor, bias?: Tensor, options: Conv1d
       .split(x, groups, 2)
       .map((part, group) => conv1d(part, weights[group], biases?.[group], { ...options, groups: 1 }));
     return tf.concat(parts, 2);
-  }
-  const reach = (size - 1) * dilation;
-  const padsInGraph =
-    padding_mode === 'constant' && stride === 1 && Math.min(left, right) >= 0 && Math.max(left, right) <= reach;
-  if ((left !== 0 || right !== 0) && !padsInGraph) {
-    return conv1d(padTime(x, [left, right], padding_mode), weight, bias, { stride, dilation, groups });
   }
   if (size === 1 && stride === 1 && !perChannel) return linear(x, weight, bias);
   if ((stride === 1 || !perChannel) && hasNativeConvolution()) {

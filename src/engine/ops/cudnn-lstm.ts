@@ -65,10 +65,14 @@ function trialOf(layer: typeof run): (...inputs: Tensor[]) => Tensor[] {
   };
 }
 
+/** The share of the gates that comes from the input, with both biases. */
+export const projected = (x: Tensor, { input, inputBias, hiddenBias }: Weights): Tensor =>
+  linear(x, input, hiddenBias ? inputBias?.add(hiddenBias) : inputBias);
+
 const plain: typeof run = (x, directions, initial, steps) => {
   const mask = tf.tensor(upTo(x.shape[0]).map((step) => steps.map((count) => [Number(step < count)])));
-  const parts = directions.map(({ input, hidden, inputBias, hiddenBias }, at) =>
-    lstm(linear(x, input, inputBias?.add(hiddenBias ?? 0)), hidden, initial[at], { mask, reverse: at === 1 }),
+  const parts = directions.map((weights, at) =>
+    lstm(projected(x, weights), weights.hidden, initial[at], { mask, reverse: at === 1 }),
   );
   return {
     output: tf.concat(

@@ -1,8 +1,7 @@
 import type { Tensor } from '../core.ts';
 import { vectorKernels } from '../vector/call.ts';
 import { vectorLstm } from '../vector/lstm.ts';
-import { cudnnLstm, type Layer, type Weights } from './cudnn-lstm.ts';
-import { linear } from './linear.ts';
+import { cudnnLstm, type Layer, projected, type Weights } from './cudnn-lstm.ts';
 
 /**
  * Both directions of a layer on `x` [time, batch, features] as one call. Undefined where the device has none.
@@ -17,10 +16,6 @@ export function wholeLstm(
 ): Layer | undefined {
   if (!vectorKernels(x, mask, ...initial.flat())) return cudnnLstm(x, directions, initial, steps);
   if (mask && mask.size !== x.shape[0] * x.shape[1]) return undefined;
-  const operands = directions.map(({ input, hidden, inputBias, hiddenBias }, at) => [
-    linear(x, input, hiddenBias && inputBias?.add(hiddenBias)),
-    hidden,
-    ...initial[at],
-  ]);
+  const operands = directions.map((weights, at) => [projected(x, weights), weights.hidden, ...initial[at]]);
   return vectorLstm(operands, mask);
 }

@@ -1,8 +1,8 @@
 // Convolution over time as products that read each window where it lies. Signals are [batch, time, channels], and the
 // weight is [out, in / groups, taps].
-import { differentiable } from '../autograd.ts';
-import { alias } from '../backend.ts';
+import { differentiable, type Gradient } from '../autograd.ts';
 import { sameShape, type Tensor, tf } from '../core.ts';
+import { asRows, dense } from '../ops/linear.ts';
 import { blank, vectorKernels } from './call.ts';
 import { product } from './product.ts';
 
@@ -111,7 +111,7 @@ function weightGradient(dy: Tensor, input: Tensor, [outputs, inputs, taps]: numb
   return byTap.transpose([0, 2, 1]);
 }
 
-const biasGradient = (dy: Tensor): Tensor => alias(dy, [dy.size / dy.shape[2], dy.shape[2]]).sum(0);
+const biasGradient = (dy: Tensor): Gradient => dense.biasGradient(asRows(dy));
 
 export function vectorConv1d(x: Tensor, weight: Tensor, bias: Tensor | undefined, geometry: Geometry): Tensor {
   return differentiable([x, weight, bias], (save, needs) => {

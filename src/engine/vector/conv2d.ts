@@ -1,7 +1,7 @@
 // Convolution of images with few channels. The vectors run along the width, so no layout changes.
 import { differentiable } from '../autograd.ts';
 import { sameShape, type Tensor, tf } from '../core.ts';
-import { vectorKernels } from './call.ts';
+import { blank, call, vectorKernels } from './call.ts';
 import { product } from './product.ts';
 
 /** With more channels, or narrower images, ONNX Runtime's blocked convolution is faster. */
@@ -48,24 +48,60 @@ function weightGradient(dy: Tensor, x: Tensor, shape: number[], [down, across]: 
   });
 }
 
+/** A convolution's result and gradients. */
+interface Method {
+  forward(x: Tensor, weight: Tensor, bias?: Tensor): Tensor;
+  inputGradient(dy: Tensor, weight: Tensor): Tensor;
+  weightGradient(dy: Tensor, x: Tensor): Tensor;
+}
+
+function direct(filter: number[], dilations: Pair): Method {
+  const reach = dilations.map((dilation, axis) => (filter[2 + axis] - 1) * dilation);
+  const border = [0, 0, ...reach].map((side): [number, number] => [side, side]);
+  return {
+    forward: (x, weight, bias) => slide(x, weight, bias, dilations, false),
+    inputGradient: (dy, weight) => slide(tf.pad(dy, border), weight, undefined, dilations, true),
+    weightGradient: (dy, x) => weightGradient(dy, x, filter, dilations),
+  };
+}
+
+/** By kernels/winograd.cpp, for a filter of five neighbouring rows. */
+function winograd(image: number[], filter: number[], across: number): Method {
+  const [[batch, inputs, height, width], [outputs, , rows, columns]] = [image, filter];
+  const sizes = Int32Array.of(batch, inputs, outputs, height, width, columns, across);
+  return {
+    forward(x, weight, bias) {
+      const y = blank([batch, outputs, height - rows + 1, width - (columns - 1) * across]);
+      call('conv2d', 'winograd', sizes, x, weight, bias, y, 0);
+      return y;
+    },
+    inputGradient(dy, weight) {
+      const dx = blank(image);
+      call('conv2d input gradient', 'winograd', sizes, dy, weight, undefined, dx, 1);
+      return dx;
+    },
+    weightGradient(dy, x) {
+      const dWeight = blank(filter);
+      call('conv2d weight gradient', 'winograd_weight_gradient', sizes, x, dy, dWeight);
+      return dWeight;
+    },
+  };
+}
+
 /** An unpadded conv2d with strides of 1, on an image that is larger than the filter. Undefined where it does not apply. */
 export function vectorConv2d(x: Tensor, weight: Tensor, bias: Tensor | undefined, dilations: Pair): Tensor | undefined {
-  const [outputs, inputs] = weight.shape;
-  const reach = dilations.map((dilation, axis) => (weight.shape[2 + axis] - 1) * dilation);
-  const suits = Math.max(outputs, inputs) <= MOST_CHANNELS && x.shape[3] - reach[1] >= NARROWEST;
+  const [outputs, inputs, rows, columns] = weight.shape;
+  const suits = Math.max(outputs, inputs) <= MOST_CHANNELS && x.shape[3] - (columns - 1) * dilations[1] >= NARROWEST;
   if (!suits || !vectorKernels(x, weight, bias) || (bias && !sameShape(bias.shape, [outputs]))) return undefined;
-  const bordered = (dy: Tensor): Tensor =>
-    tf.pad(
-      dy,
-      [0, 0, ...reach].map((side) => [side, side]),
-    );
+  const method =
+    rows === 5 && dilations[0] === 1 ? winograd(x.shape, weight.shape, dilations[1]) : direct(weight.shape, dilations);
   return differentiable([x, weight, bias], (save, needs) => {
     const [heldX, heldWeight] = [needs[1] ? save(x) : x, needs[0] ? save(weight) : weight];
     return {
-      value: slide(x, weight, bias, dilations, false),
+      value: method.forward(x, weight, bias),
       backward: (dy) => [
-        needs[0] ? slide(bordered(dy), heldWeight, undefined, dilations, true) : undefined,
-        needs[1] ? weightGradient(dy, heldX, weight.shape, dilations) : undefined,
+        needs[0] ? method.inputGradient(dy, heldWeight) : undefined,
+        needs[1] ? method.weightGradient(dy, heldX) : undefined,
         needs[2] ? dy.sum([2, 3]).sum(0) : undefined,
       ],
     };

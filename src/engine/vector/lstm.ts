@@ -1,12 +1,11 @@
 import { differentiable } from '../autograd.ts';
-import { alias } from '../backend.ts';
-import { lastDim, sameShape, type Tensor } from '../core.ts';
+import { sameShape, type Tensor } from '../core.ts';
+import { asRows } from '../ops/linear.ts';
 import { blank, call, pointerOf, vectorKernels } from './call.ts';
 import { vectorDense } from './dense.ts';
 
 const addresses = (tensors: Tensor[][]): BigInt64Array =>
   BigInt64Array.from(tensors.flat(), (x) => BigInt(pointerOf(x)));
-const rowsOf = (x: Tensor): Tensor => alias(x, [x.size / lastDim(x), lastDim(x)]);
 
 /**
  * A layer, whose second direction runs backwards. Each direction is its projected input [time, batch, 4 * size], its
@@ -35,7 +34,7 @@ export function vectorLstm(directions: Tensor[][], mask?: Tensor): { output: Ten
         call('lstm gradient', 'lstm_gradient', addresses(operands), heldMask, dy, ...sizes);
         return found.flatMap(([dGates, dh, dc], at) => {
           const dWeight = needs[4 * at + 1]
-            ? vectorDense.weightGradient(rowsOf(dGates), rowsOf(held[at][0]))
+            ? vectorDense.weightGradient(asRows(dGates), asRows(held[at][0]))
             : undefined;
           return [dGates, dWeight, dh, dc];
         });
