@@ -36,9 +36,9 @@ const voxceleb: RecipeCase = {
     await prepareVoxceleb({ data_folder, save_folder: work, verification_pairs_file: list, seg_dur: 3 });
     const [header, ...rows] = readText(join(work, 'train.csv')).trim().split('\n');
     // Validation needs speakers that training has, so it takes some of the same rows.
-    const train = spaced(rows, 8 * size);
+    const train = spaced(rows, 16 * size);
     writeFileSync(join(work, 'few.csv'), [header, ...train].join('\n'));
-    writeFileSync(join(work, 'fewer.csv'), [header, ...spaced(train, 2 * size)].join('\n'));
+    writeFileSync(join(work, 'fewer.csv'), [header, ...spaced(train, 4 * size)].join('\n'));
     // SpeechBrain skips a download only where it finds the archive, and resamples the recordings in place.
     const sounds = Object.entries({ noise: 'noise-esc10', rir: 'rir-openair' }).map(([kind, folder]) => {
       cpSync(join(recordings, folder), join(work, kind), { recursive: true });
@@ -64,7 +64,7 @@ const librimix: RecipeCase = {
   ourFlags: ['--pretrained_separator=null'],
   async prepare({ corpora, work, size }) {
     const data_folder = join(corpora, 'librimix/Libri2Mix');
-    const splits = { train: ['train-360', 2], valid: ['dev', 1], test: ['test', 1] } as const;
+    const splits = { train: ['train-360', 4], valid: ['dev', 1], test: ['test', 1] } as const;
     const manifests = Object.entries(splits).map(([key, [split, count]]) => {
       const [root, manifest] = [join(data_folder, 'wav8k/min', split), join(work, `${key}.csv`)];
       const rows = spaced(listFiles(join(root, 'mix_clean')), count * size).map((mix_wav) => {
@@ -91,7 +91,7 @@ const metricgan: RecipeCase = {
     const flags = Object.entries(keys).map(([key, value]) => `--${key}=${value}`);
     return [
       ...flags,
-      `--number_of_samples=${20 * size}`,
+      `--number_of_samples=${100 * size}`,
       '--use_tensorboard=False',
       '--tensorboard_train_logger=null',
       '--number_of_epochs=3',
@@ -105,7 +105,7 @@ const mstacotron2: RecipeCase = {
   // SpeechBrain's validation decodes nothing.
   ourFlags: ['--decoded_items=0'],
   async prepare({ corpora, work, size }) {
-    const splits = { train: ['train-clean-100', 8], valid: ['dev-clean', 4], test: ['test-clean', 4] } as const;
+    const splits = { train: ['train-clean-100', 16], valid: ['dev-clean', 4], test: ['test-clean', 4] } as const;
     const manifests: string[] = [];
     for (const [key, [subset, count]] of Object.entries(splits)) {
       const rows = [];

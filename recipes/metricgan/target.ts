@@ -62,7 +62,8 @@ export class Target {
   scoreNoisy(ids: string[], clean: Audio[], noisy: Audio[], version: number): Promise<Scores> {
     const scores = ids.map(async (id, i) => {
       const key = `${id}@${version}`;
-      if (!this.#noisyScores.has(key)) this.#noisyScores.set(key, await this.#score(id, clean[i], noisy[i], this.noisyPool));
+      if (!this.#noisyScores.has(key))
+        this.#noisyScores.set(key, await this.#score(id, clean[i], noisy[i], this.noisyPool));
       return this.#noisyScores.get(key);
     });
     return Promise.all(scores);

@@ -12,6 +12,8 @@ export interface DeviceArray {
 export interface ArrayView<Held extends DeviceArray = DeviceArray> {
   array: Held;
   shape: readonly number[];
+  /** The output that may take over `array`. */
+  heir?: number;
 }
 
 /** A graph's input: an array, a float scalar or an int64 vector. */

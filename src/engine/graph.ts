@@ -53,6 +53,11 @@ export interface Traits {
   opaque?: boolean;
   /** It is elementwise on float tensors of one shape, and is called for many in a row, which may run as one. */
   bundled?: boolean;
+  /**
+   * For each output, the input that the caller assigns it to at once, and that no node reads after the output's own.
+   * Where no other tensor shares that input's memory, a device may write the output there.
+   */
+  replaces?: number[];
 }
 
 let graphs = 0;

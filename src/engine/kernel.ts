@@ -1,4 +1,4 @@
-import { adopt, alias, storageOf } from './backend.ts';
+import { adopt, alias, type Storage, storageOf } from './backend.ts';
 import { type DataType, isTensor, type Tensor } from './core.ts';
 import type { Argument, DeviceArray } from './device.ts';
 import { currentDevice } from './devices.ts';
@@ -38,11 +38,16 @@ function execute(graph: Graph, inputs: KernelInput[]): Tensor[] {
   const device = currentDevice();
   const args: Argument[] = [];
   let learned = false;
-  for (const input of inputs) {
+  const bequeathed: Storage[] = [];
+  for (let at = 0; at < inputs.length; at++) {
+    const input = inputs[at];
     if (isTensor(input)) {
       const storage = storageOf(input);
       learned ||= storage.learned;
-      args.push({ array: storage.on(device), shape: input.shape });
+      const output = graph.traits.replaces?.indexOf(at) ?? -1;
+      const heir = output >= 0 && storage.references === 1 ? output : undefined;
+      if (heir !== undefined) bequeathed[heir] = storage;
+      args.push({ array: storage.on(device), shape: input.shape, heir });
     } else if (input !== undefined && input !== null) args.push(input);
   }
   let arrays: DeviceArray[];
@@ -54,6 +59,9 @@ function execute(graph: Graph, inputs: KernelInput[]): Tensor[] {
     throw new Error(`${graph.name} failed on shapes ${shapes.join(', ')}: ${error.message}`);
   }
   tracing.record?.(graph, args, arrays);
+  bequeathed.forEach((storage, output) => {
+    if (storage.held?.array === arrays[output]) storage.held = undefined;
+  });
   return arrays.map((array) => adopt(device, array, learned));
 }
 

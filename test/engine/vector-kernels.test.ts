@@ -238,12 +238,14 @@ test('exp, tanh and the sigmoid keep their digits at every size, and each functi
 test('their results do not depend on the number of threads', { skip }, () => {
   const program = `
     import { createHash } from 'node:crypto';
-    import { attention, gradients, layerNorm, linear, randomUniform } from '${new URL('../../src/engine/index.ts', import.meta.url)}';
+    import { attention, conv2d, gradients, layerNorm, linear, randomUniform } from '${new URL('../../src/engine/index.ts', import.meta.url)}';
     const layer = (x, weight, bias) => {
       const y = layerNorm(linear(x, weight, bias), bias, bias);
       return attention(y, y, y, { heads: 4 }).mean();
     };
     const { grads } = gradients(layer, [[3, 300, 700], [200, 700], [200]].map((shape) => randomUniform(shape).sub(0.5)));
+    const image = [[2, 15, 90, 257], [15, 15, 5, 5]].map((shape) => randomUniform(shape).sub(0.5));
+    grads.push(...gradients((x, weight) => conv2d(x, weight).square().sum(), image).grads);
     console.log(grads.reduce((hash, x) => hash.update(x.dataSync()), createHash('sha256')).digest('hex'));`;
   const [one, three] = ['1', '3'].map((SBTS_THREADS) =>
     execFileSync(process.execPath, ['--import', 'tsx', '--input-type=module', '-e', program], {
@@ -253,4 +255,24 @@ test('their results do not depend on the number of threads', { skip }, () => {
   );
   assert.match(one, /^\w{64}\n$/);
   assert.equal(three, one);
+});
+
+test('resting threads take up the next kernel, and let the process end', { skip }, () => {
+  const engine = (file) => new URL(`../../src/engine/${file}.ts`, import.meta.url);
+  const program = `
+    import { setTimeout } from 'node:timers/promises';
+    import { tf } from '${engine('index')}';
+    import { restThreads } from '${engine('devices')}';
+    const x = tf.ones([256, 256]);
+    for (const pause of [0, 1, 20, 300]) {
+      restThreads();
+      await setTimeout(pause);
+      console.log(x.matMul(x).mean().dataSync()[0]);
+    }
+    restThreads();`;
+  for (const ending of ['', 'await setTimeout(20); process.exit(0);']) {
+    const args = ['--import', 'tsx', '--input-type=module', '-e', program + ending];
+    const env = { ...process.env, SBTS_THREADS: '2' };
+    assert.equal(execFileSync(process.execPath, args, { encoding: 'utf8', env, timeout: 60_000 }), '256\n'.repeat(4));
+  }
 });

@@ -74,6 +74,27 @@ describe('MSTacotron2 agrees with SpeechBrain', () => {
   }
 });
 
+test('with mel_mean and mel_std, the layers see what they would of standardized spectrograms', () => {
+  const restored = (mel) => mel.mul(2).add(-5);
+  const [plain, scaled] = [
+    savedModel({ mask_padding: false }),
+    savedModel({ mask_padding: false, mel_mean: -5, mel_std: 2 }),
+  ];
+  const pairs = [
+    [plain.forward(example), scaled.forward({ ...example, mel: restored(example.mel) })],
+    [plain.infer(text), scaled.infer(text)],
+  ];
+  for (const [expected, found] of pairs) {
+    assertClose(found.mel, restored(expected.mel));
+    assertClose(found.melPostnet.sub(found.mel), expected.melPostnet.sub(expected.mel));
+  }
+});
+
+test('the l1 loss is the mean absolute error before the postnet plus that after it', () => {
+  const output = { ...savedModel().forward(example), mel: example.mel.sub(2), melPostnet: example.mel.add(0.5) };
+  assertClose(new MSTacotron2Loss({ mel_loss_type: 'l1' }).forward(output, example).mel_loss, tf.scalar(2.5));
+});
+
 describe('the decoder', () => {
   test('has the gradients of finite differences in its fused steps', () => {
     const mask = sample([2, 3], 0, 2);

@@ -84,3 +84,21 @@ test('NewBob does not anneal while a negative metric falls', () => {
     [1, 1, 0.5],
   );
 });
+
+test("Adam's step leaves alone the tensors that share a weight's or a moment's memory", () => {
+  const start = tf.linspace(-1, 1, 600);
+  const [watched, alone] = [0, 1].map(() => sbts.scope(() => new Parameter(start.add(0))));
+  const optimizers = [watched, alone].map((weight) => new Adam({ params: new Map([['w', weight]]), amsgrad: true }));
+  for (let step = 0; step < 3; step++) {
+    const views = [watched, ...optimizers[0].stateDict().values()].map((x) => x.reshape([2, -1]));
+    const before = views.map((x) => x.arraySync());
+    watched.grad = alone.grad = start.mul(step + 1).sin();
+    for (const optimizer of optimizers) optimizer.step();
+    assert.deepEqual(
+      views.map((x) => x.arraySync()),
+      before,
+    );
+    assert.deepEqual(alone.dataSync(), watched.dataSync());
+    assert.notDeepEqual(watched.reshape([2, -1]).arraySync(), before[0]);
+  }
+});

@@ -14,39 +14,37 @@ win_length: 1024
 hop_length: 256
 n_mel_channels: 80
 
-epochs: 24
-sma_start_epoch: 11
+epochs: 64
+sma_start_epoch: 21
+batch_size: 32
 learning_rate: 7e-3
-n_warmup_steps: 100
 weight_decay: 0.05
+mel_loss_type: l1
 guided_attention_weight: 25.0
-guided_attention_weight_half_life: 3
-progress_samples_interval: 8
+guided_attention_weight_half_life: 4
+progress_samples_interval: 16
 
 n_frames_per_step: 2
 max_decoder_steps: 1000 # 32 s
 gate_threshold: 0.5
+mel_mean: -5.0
+mel_std: 2.0
 encoder_embedding_dim: 192
 encoder_n_convolutions: 3
-prenet_dim: 96
+prenet_dim: 128
 attention_rnn_dim: 256
 attention_dim: 64
 attention_location_kernel_size: 15
 decoder_rnn_dim: 384
 postnet_embedding_dim: 128
-mel_mean: -5.0
-mel_std: 2.0
 p_encoder_dropout: 0.15
 
-total_steps: !ref <number_of_epochs> * 188
-
+# Muon passes in 3 epochs the validation loss that Adam has after 34.
 opt_class: !name:sbts.Muon
   lr: !ref <learning_rate>
   weight_decay: !ref <weight_decay>
 
-lr_annealing: !new:sbts.WarmCoolDecayLRSchedule
-  lr: !ref <learning_rate>
-  warmup: !ref <n_warmup_steps>
-  cooldown: !ref <total_steps> * 0.7
-  total_steps: !ref <total_steps>
-  decay_factor: 1.0
+lr_annealing: !new:sbts.LinearScheduler
+  initial_value: !ref <learning_rate>
+  final_value: !ref <learning_rate> / 100
+  epoch_count: !ref <number_of_epochs>

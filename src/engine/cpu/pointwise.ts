@@ -96,6 +96,15 @@ function runsOf(args: Argument[], full: readonly number[]): [number, number][] {
   return runs;
 }
 
+function inherited<Held extends DeviceArray>(
+  args: Argument<Held>[],
+  output: number,
+  shape: readonly number[],
+): Held | undefined {
+  const array = (args as ArrayView<Held>[]).find(({ heir }) => heir === output)?.array;
+  return array && sameShape(array.shape, shape) ? array : undefined;
+}
+
 interface Memory<Held> {
   allocate(shape: readonly number[]): Held;
   pointerOf(array: Held): number;
@@ -145,7 +154,7 @@ export class Pointwise<Held extends DeviceArray> {
         ports[PORT * at + 1] = typeof arg === 'number' ? arg : 0;
       } else place(at, this.memory.pointerOf((arg as ArrayView<Held>).array), 1 << at);
     }
-    const results = sources.map(() => this.memory.allocate(full));
+    const results = sources.map((_, output) => inherited(args, output, full) ?? this.memory.allocate(full));
     for (let at = 0; at < results.length; at++) place(inputs + at, this.memory.pointerOf(results[at]), -1);
     const [inner, middle, outer] = [runs[0]?.[0] ?? 1, runs[1]?.[0] ?? 1, runs[2]?.[0] ?? 1];
     this.library.pointwise(instructions, instructions.length / 4, ports, inputs, results.length, outer, middle, inner);

@@ -71,7 +71,7 @@ const adam = elementwiseKernel(
     const move = g.mul(g.div(nextFirst, g.add(g.op('Sqrt', [spread]), eps)), stepSize);
     return [g.sub(shrink ? g.mul(weight, shrink) : weight, move), nextFirst, nextSecond, ...(peak ? [spread] : [])];
   },
-  { bundled: true },
+  { bundled: true, replaces: [0, 2, 3, 4] },
 );
 
 /** One step of PyTorch's Adam or AdamW on `parameter` and its moments. */
