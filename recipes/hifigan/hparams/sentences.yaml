@@ -23,6 +23,7 @@ upsample_initial_channel: 128
 upsample_factors: [8, 8, 4]
 upsample_kernel_sizes: [16, 16, 8]
 
+# In 2 epochs, Muon reaches the error that AdamW has after 8.
 opt_class_generator: !name:sbts.Muon
   lr: !ref <learning_rate>
   weight_decay: 0.01

@@ -13,6 +13,7 @@ n_fft: 1024
 win_length: 1024
 hop_length: 256
 n_mel_channels: 80
+vocoder: griffin-lim # more intelligible than the small HiFi-GAN; see its README
 
 epochs: 64
 sma_start_epoch: 21
@@ -39,7 +40,7 @@ decoder_rnn_dim: 384
 postnet_embedding_dim: 128
 p_encoder_dropout: 0.15
 
-# Muon passes in 3 epochs the validation loss that Adam has after 34.
+# Adam needs many times as many epochs.
 opt_class: !name:sbts.Muon
   lr: !ref <learning_rate>
   weight_decay: !ref <weight_decay>
