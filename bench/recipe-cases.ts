@@ -1,7 +1,8 @@
 // What bench:recipe runs: each of SpeechBrain's own YAML files at its published widths, on a cut of a stand-in corpus.
 import { cpSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
-import { listFiles, prepareVoicebank, prepareVoxceleb, readAudio, readText, writeAudio, writeManifest } from 'sbts';
+import { type Audio, ScoringPool, scoreOrSkip, listFiles, prepareVoicebank, prepareVoxceleb, readAudio, readText, writeAudio, writeManifest } from 'sbts';
 
 export interface Places {
   /** The folders that `npm run data` writes. */
@@ -78,6 +79,20 @@ const librimix: RecipeCase = {
   },
 };
 
+/** SpeechBrain's recipe stops at a pair in which PESQ finds no speech. */
+async function dropUnscorable(manifest: string, root: string): Promise<void> {
+  const pool = new ScoringPool({ n_jobs: availableParallelism() });
+  const rows: Record<string, Record<string, string>> = JSON.parse(readText(manifest));
+  const checks = Object.entries(rows).map(async ([id, { clean_wav, noisy_wav }]) => {
+    const read = (file: string): Promise<Audio> => readAudio(file.replace('{data_root}', root));
+    const pair = { id, reference: await read(clean_wav), estimate: await read(noisy_wav) };
+    if ((await scoreOrSkip(pool, 'pesq', pair)) === undefined) delete rows[id];
+  });
+  await Promise.all(checks);
+  await pool.close();
+  writeFileSync(manifest, JSON.stringify(rows));
+}
+
 const metricgan: RecipeCase = {
   script: 'Voicebank/enhance/MetricGAN/train.py',
   yaml: 'Voicebank/enhance/MetricGAN/hparams/train.yaml',
@@ -88,6 +103,7 @@ const metricgan: RecipeCase = {
     );
     const keys = { data_folder: join(corpora, 'voicebank'), train_annotation, valid_annotation, test_annotation };
     await prepareVoicebank({ ...keys, valid_speaker_count: 1 });
+    await dropUnscorable(train_annotation, keys.data_folder);
     const flags = Object.entries(keys).map(([key, value]) => `--${key}=${value}`);
     return [
       ...flags,

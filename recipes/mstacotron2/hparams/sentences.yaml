@@ -45,6 +45,7 @@ opt_class: !name:sbts.Muon
   lr: !ref <learning_rate>
   weight_decay: !ref <weight_decay>
 
+# It has no warm-up, so n_warmup_steps does not apply.
 lr_annealing: !new:sbts.LinearScheduler
   initial_value: !ref <learning_rate>
   final_value: !ref <learning_rate> / 100
