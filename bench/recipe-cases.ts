@@ -2,7 +2,18 @@
 import { cpSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
-import { type Audio, ScoringPool, scoreOrSkip, listFiles, prepareVoicebank, prepareVoxceleb, readAudio, readText, writeAudio, writeManifest } from 'sbts';
+import {
+  type Audio,
+  listFiles,
+  prepareVoicebank,
+  prepareVoxceleb,
+  readAudio,
+  readText,
+  ScoringPool,
+  scoreOrSkip,
+  writeAudio,
+  writeManifest,
+} from 'sbts';
 
 export interface Places {
   /** The folders that `npm run data` writes. */
